@@ -1,0 +1,5 @@
+"""Tasks with their exact solvers, sharded datasets, and local or Dask execution."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+from ._executor import Executor as Executor
+from ._monitor import Monitor as Monitor
+from ._task import Task as Task

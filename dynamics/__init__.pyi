@@ -1,0 +1,12 @@
+from ._catalog import Catalog as Catalog
+from ._compile import kernel as kernel
+from ._constants import AU_KM as AU_KM
+from ._constants import DAY_S as DAY_S
+from ._constants import G0_M_S2 as G0_M_S2
+from ._constants import MU_SUN_KM3_S2 as MU_SUN_KM3_S2
+from ._constants import Floats as Floats
+from ._constants import Ints as Ints
+from ._errors import InputError as InputError
+from ._files import atomic_path as atomic_path
+from ._files import read_document as read_document
+from ._files import write_document as write_document
