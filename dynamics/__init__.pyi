@@ -1,3 +1,6 @@
+from . import kernels as kernels
+from ._arcs import lambert as lambert
+from ._arcs import propagate as propagate
 from ._catalog import Catalog as Catalog
 from ._compile import kernel as kernel
 from ._constants import AU_KM as AU_KM
@@ -6,7 +9,11 @@ from ._constants import G0_M_S2 as G0_M_S2
 from ._constants import MU_SUN_KM3_S2 as MU_SUN_KM3_S2
 from ._constants import Floats as Floats
 from ._constants import Ints as Ints
+from ._elements import body_states as body_states
+from ._elements import elements_from_states as elements_from_states
+from ._elements import states_from_elements as states_from_elements
 from ._errors import InputError as InputError
 from ._files import atomic_path as atomic_path
 from ._files import read_document as read_document
 from ._files import write_document as write_document
+from ._rows import Rows as Rows

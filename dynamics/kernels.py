@@ -1,0 +1,30 @@
+"""Compiled functions to call from your own numba kernels.
+
+They take tuples in any consistent units (but `orbit_state`: km and MJD), allocate nothing, and return NaN on failure.
+"""
+
+from ._elements import orbit_state, pack_orbits
+from ._flyby import flyby_bound, flyby_cost
+from ._kepler import coast, least_radius
+from ._lambert import lambert_arc
+from ._vectors import Vector, add, combine, cross, dot, norm, put_vector, scale, subtract, vector_at
+
+__all__ = [
+    "Vector",
+    "add",
+    "coast",
+    "combine",
+    "cross",
+    "dot",
+    "flyby_bound",
+    "flyby_cost",
+    "lambert_arc",
+    "least_radius",
+    "norm",
+    "orbit_state",
+    "pack_orbits",
+    "put_vector",
+    "scale",
+    "subtract",
+    "vector_at",
+]
