@@ -2,14 +2,21 @@
 
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._compile import kernel
 from ._constants import MU_SUN_KM3_S2, Floats
 from ._kepler import coast, least_radius, state_status
 from ._lambert import MAX_REVOLUTIONS, lambert_with_status
-from ._rows import Codes, Rows, Status, broadcast_rows, flat_outputs
-from ._vectors import NAN_VECTOR, Vector, cross, dot, norm, put_vector, vector_at
+from ._lambert_batch import solve_common_arcs
+from ._rows import Codes, Rows, Status, broadcast_rows, flat_outputs, value_at
+from ._vectors import NAN_VECTOR, Vector, column_at, cross, dot, norm, put_column, put_vector, scale, vector_at
+
+_Options = tuple[Floats, Floats, Floats]
+
+_BLOCK_ROWS = 192
+_ROUNDING = 1e-14
 
 
 def propagate(states: ArrayLike, dt_s: ArrayLike, mu_km3_s2: ArrayLike = MU_SUN_KM3_S2) -> Rows:
@@ -40,51 +47,66 @@ def lambert(
     options = {"prograde": prograde, "revolutions": revolutions, "branch": branch}
     rows, flat = broadcast_rows(3, {"r0_km": r0_km, "r1_km": r1_km}, tof_s=tof_s, mu_km3_s2=mu_km3_s2, **options)
     r0, r1, tof, mu, senses, turns, branches = flat
-    _fill_arcs(r0, r1, tof, mu, senses, turns, branches, *flat_outputs(rows))
+    _fill_arcs(r0, r1, tof, mu, (senses, turns, branches), *flat_outputs(rows))
     return rows
 
 
 @kernel
 def _fill_coasts(states: Floats, dt: Floats, mu: Floats, out: Floats, codes: Codes) -> None:
     for k in range(len(states)):
-        r0, v0 = vector_at(states[k], 0), vector_at(states[k], 3)
-        r, v = coast(r0, v0, dt[k], mu[k])
-        code = state_status(r0, v0, mu[k]) if math.isfinite(dt[k]) else Status.NOT_FINITE.value
-        if code == Status.OK.value:
-            if norm(cross(r0, v0)) <= 1e-14 * norm(r0) * norm(v0) and least_radius(r0, v0, dt[k], mu[k]) < 1e-14 * norm(
-                r0
-            ):
-                code = Status.RADIAL_ORBIT.value
-            elif not math.isfinite(dot(r, v)):
-                code = Status.BEYOND_PRECISION.value
-        codes[k] = code
-        put_vector(out[k], 0, r if code == Status.OK.value else NAN_VECTOR)
-        put_vector(out[k], 3, v if code == Status.OK.value else NAN_VECTOR)
+        r, v, codes[k] = _checked_coast(
+            vector_at(states[k], 0), vector_at(states[k], 3), value_at(dt, k), value_at(mu, k)
+        )
+        put_vector(out[k], 0, r)
+        put_vector(out[k], 3, v)
 
 
 @kernel
-def _fill_arcs(
-    r0: Floats,
-    r1: Floats,
-    tof: Floats,
-    mu: Floats,
-    prograde: Floats,
-    revolutions: Floats,
-    branch: Floats,
-    out: Floats,
-    codes: Codes,
-) -> None:
-    for k in range(len(tof)):
-        start, end = vector_at(r0[k], 0), vector_at(r1[k], 0)
-        v0, v1, codes[k] = _checked_arc(start, end, tof[k], mu[k], prograde[k], revolutions[k], branch[k])
-        put_vector(out[k], 0, v0)
-        put_vector(out[k], 3, v1)
+def _checked_coast(r0: Vector, v0: Vector, dt: float, mu: float) -> tuple[Vector, Vector, int]:
+    status = state_status(r0, v0, mu) if math.isfinite(dt) else Status.NOT_FINITE.value
+    if status != Status.OK.value:
+        return NAN_VECTOR, NAN_VECTOR, status
+    radial = norm(cross(r0, v0)) <= _ROUNDING * norm(r0) * norm(v0)
+    if radial and least_radius(r0, v0, dt, mu) <= _ROUNDING * norm(r0):
+        return NAN_VECTOR, NAN_VECTOR, Status.HITS_CENTRE.value
+    r, v = coast(r0, v0, dt, mu)
+    if not math.isfinite(dot(r, v)):
+        return NAN_VECTOR, NAN_VECTOR, Status.BEYOND_PRECISION.value
+    return r, v, status
 
 
 @kernel
-def _checked_arc(
-    r0: Vector, r1: Vector, tof: float, mu: float, prograde: float, revolutions: float, branch: float
-) -> tuple[Vector, Vector, int]:
+def _fill_arcs(r0: Floats, r1: Floats, tof: Floats, mu: Floats, options: _Options, out: Floats, codes: Codes) -> None:
+    """Try each block of rows in the vectorised solver, in units where mu is 1, and give the rest to the scalar one."""
+    cases, found = np.empty((7, _BLOCK_ROWS)), np.empty((6, _BLOCK_ROWS))
+    for first in range(0, len(r0), _BLOCK_ROWS):
+        count = min(_BLOCK_ROWS, len(r0) - first)
+        for lane in range(count):
+            k = first + lane
+            prograde, revolutions, branch = _options_at(options, k)
+            common = prograde == 1.0 and revolutions == 0.0 and (branch == 0.0 or branch == 1.0)
+            put_column(cases, 0, lane, (r0[k, 0], r0[k, 1], r0[k, 2]))
+            put_column(cases, 3, lane, (r1[k, 0], r1[k, 1], r1[k, 2]))
+            cases[6, lane] = value_at(tof, k) * math.sqrt(value_at(mu, k)) if common else math.nan
+        solve_common_arcs(cases, count, 1.0, found)
+        for lane in range(count):
+            k = first + lane
+            unit, codes[k] = math.sqrt(value_at(mu, k)), Status.OK.value
+            v0, v1 = scale(unit, column_at(found, 0, lane)), scale(unit, column_at(found, 3, lane))
+            if not math.isfinite(v0[0]):
+                start, end = column_at(cases, 0, lane), column_at(cases, 3, lane)
+                v0, v1, codes[k] = _checked_arc(start, end, value_at(tof, k), value_at(mu, k), _options_at(options, k))
+            out[k, 0], out[k, 1], out[k, 2], out[k, 3], out[k, 4], out[k, 5] = v0 + v1
+
+
+@kernel(inline=True)
+def _options_at(options: _Options, row: int) -> Vector:
+    return value_at(options[0], row), value_at(options[1], row), value_at(options[2], row)
+
+
+@kernel
+def _checked_arc(r0: Vector, r1: Vector, tof: float, mu: float, options: Vector) -> tuple[Vector, Vector, int]:
+    prograde, revolutions, branch = options
     if prograde != 0.0 and prograde != 1.0:
         return NAN_VECTOR, NAN_VECTOR, Status.INVALID_PROGRADE.value
     if not (0.0 <= revolutions <= MAX_REVOLUTIONS and revolutions == int(revolutions)):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ._compile import kernel
 from ._constants import AU_KM, DAY_S, MU_SUN_KM3_S2, Floats
 from ._kepler import periapsis_time, state_status, universal_functions
-from ._rows import Codes, Rows, Status, broadcast_rows, flat_outputs
+from ._rows import Codes, Rows, Status, broadcast_rows, flat_outputs, value_at
 from ._vectors import NAN_VECTOR, Vector, combine, cross, dot, norm, put_vector, scale, vector_at
 
 _ROUNDING = 1e-14
@@ -23,7 +23,7 @@ def states_from_elements(elements: ArrayLike, mu_km3_s2: ArrayLike = MU_SUN_KM3_
             anomaly (degrees).
     """
     rows, (flat, mu) = broadcast_rows(6, {"elements": elements}, mu_km3_s2=mu_km3_s2)
-    _fill_states(flat, np.zeros(len(flat)), mu, *flat_outputs(rows))
+    _fill_states(flat, np.zeros(1), mu, *flat_outputs(rows))
     return rows
 
 
@@ -125,9 +125,9 @@ def _elements_status(row: Floats, dt: float, mu: float) -> int:
 def _fill_states(elements: Floats, dt: Floats, mu: Floats, states: Floats, codes: Codes) -> None:
     for k in range(len(elements)):
         row, r, v = elements[k], NAN_VECTOR, NAN_VECTOR
-        codes[k] = _elements_status(row, dt[k], mu[k])
+        codes[k] = _elements_status(row, value_at(dt, k), value_at(mu, k))
         if codes[k] == Status.OK.value:
-            r, v = _state_after(row, dt[k], mu[k])
+            r, v = _state_after(row, value_at(dt, k), value_at(mu, k))
             if not math.isfinite(dot(r, v)):
                 r, v, codes[k] = NAN_VECTOR, NAN_VECTOR, Status.BEYOND_PRECISION.value
         put_vector(states[k], 0, r)
@@ -153,9 +153,9 @@ def _state_after(row: Floats, dt: float, mu: float) -> tuple[Vector, Vector]:
 def _fill_elements(states: Floats, mu: Floats, elements: Floats, codes: Codes) -> None:
     for k in range(len(states)):
         r, v = vector_at(states[k], 0), vector_at(states[k], 3)
-        shape, angles, code = NAN_VECTOR, NAN_VECTOR, state_status(r, v, mu[k])
+        shape, angles, code = NAN_VECTOR, NAN_VECTOR, state_status(r, v, value_at(mu, k))
         if code == Status.OK.value:
-            shape, angles, code = _elements_of(r, v, mu[k])
+            shape, angles, code = _elements_of(r, v, value_at(mu, k))
         put_vector(elements[k], 0, shape)
         put_vector(elements[k], 3, angles)
         codes[k] = code

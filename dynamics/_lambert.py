@@ -13,7 +13,7 @@ from ._rows import Status
 from ._vectors import NAN_VECTOR, Vector, add, combine, cross, dot, norm, scale, subtract
 
 MAX_REVOLUTIONS = 1_000_000
-POLAR_ROUNDING = 2e-15
+_POLAR_ROUNDING = 2e-15
 _COLLINEAR_SINE = 1e-12
 _MAX_ITERATIONS = 100
 
@@ -46,14 +46,14 @@ def lambert_with_status(
     area = norm(normal)
     if area <= _COLLINEAR_SINE * radius0 * min(chord, radius1):
         return NAN_VECTOR, NAN_VECTOR, Status.COLLINEAR_POSITIONS.value
-    polar = abs(normal[2]) <= POLAR_ROUNDING * radius0 * radius1
+    polar = abs(normal[2]) <= _POLAR_ROUNDING * radius0 * radius1
     way = 1.0 if polar or (normal[2] > 0.0) == prograde else -1.0
-    half_cos, half_sin = half_angle(radius0 * radius1, dot(r0, r1), area)
+    half_cos, half_sin = _half_angle(radius0 * radius1, dot(r0, r1), area)
     semi = 0.5 * (radius0 + radius1 + chord)
     lam, q = way * half_cos / semi, chord / semi
     x, status = _find_x(lam, q, tof * math.sqrt(2.0 * mu / semi) / semi, revolutions, branch)
     rho = -dot(gap, add(r0, r1)) / ((radius0 + radius1) * chord)
-    out0, out1, across = arc_speeds(x, lam, q, rho, 2.0 * half_sin / chord)
+    out0, out1, across = _arc_speeds(x, lam, q, rho, 2.0 * half_sin / chord)
     gamma, pole = math.sqrt(0.5 * mu * semi), scale(way / area, normal)
     v0 = scale(gamma / radius0**2, combine(out0, r0, across, cross(pole, r0)))
     v1 = scale(gamma / radius1**2, combine(out1, r1, across, cross(pole, r1)))
@@ -78,7 +78,7 @@ def _check_case(r0: Vector, r1: Vector, tof: float, mu: float, revolutions: int,
 
 
 @kernel(inline=True)
-def half_angle(radii: float, r0_dot_r1: float, area: float) -> tuple[float, float]:
+def _half_angle(radii: float, r0_dot_r1: float, area: float) -> tuple[float, float]:
     """Return √(r0 r1) times the cosine and the sine of half the short transfer angle."""
     larger = math.sqrt(0.5 * (radii + abs(r0_dot_r1)))
     smaller = 0.5 * area / larger
@@ -86,7 +86,7 @@ def half_angle(radii: float, r0_dot_r1: float, area: float) -> tuple[float, floa
 
 
 @kernel(inline=True)
-def arc_speeds(x: float, lam: float, q: float, rho: float, sigma: float) -> Vector:
+def _arc_speeds(x: float, lam: float, q: float, rho: float, sigma: float) -> Vector:
     """Return the radial speed at each end, and the transverse speed, each times its radius over Izzo's γ."""
     y = math.sqrt(q + lam * lam * x * x)
     minus, plus = lam * y - x, lam * y + x

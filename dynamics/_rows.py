@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._compile import kernel
 from ._constants import Floats
 from ._errors import InputError
 
@@ -30,6 +31,7 @@ class Status(IntEnum):
     PARABOLIC_ORBIT = 11
     RADIAL_ORBIT = 12
     BEYOND_PRECISION = 13
+    HITS_CENTRE = 14
 
 
 _STATUS_TEXTS = np.array([status.name.lower().replace("_", "-") for status in Status], dtype=object)
@@ -58,7 +60,10 @@ class Rows:
 
 
 def broadcast_rows(width: int, vectors: dict[str, ArrayLike], **scalars: ArrayLike) -> tuple[Rows, list[Floats]]:
-    """Return an unfilled result, and the arguments flattened to shapes (n, width) and (n,)."""
+    """Return an unfilled result, and the arguments flattened to shapes (n, width) and (n,).
+
+    A scalar argument that holds one value keeps the shape (1,); kernels read it with `value_at`.
+    """
     arrays = {name: _as_floats(name, value) for name, value in (vectors | scalars).items()}
     for name in vectors:
         if arrays[name].shape[-1:] != (width,):
@@ -77,6 +82,12 @@ def flat_outputs(rows: Rows) -> tuple[Floats, Codes]:
     return rows.values.reshape(-1, 6), rows._codes.reshape(-1)
 
 
+@kernel(inline=True)
+def value_at(values: Floats, row: int) -> float:
+    """Return a row's value of a scalar argument."""
+    return values[min(row, len(values) - 1)]
+
+
 def _as_floats(name: str, value: ArrayLike) -> Floats:
     try:
         return np.asarray(value, dtype=float)
@@ -86,6 +97,6 @@ def _as_floats(name: str, value: ArrayLike) -> Floats:
 
 def _flatten(array: Floats, shape: tuple[int, ...], tail: tuple[int, ...]) -> Floats:
     # Always contiguous and writable, as numba compiles a kernel again for each other kind of array.
-    if array.shape != shape + tail:
+    if array.shape != shape + tail and array.size != 1:
         array = np.broadcast_to(array, shape + tail)
     return np.require(array, requirements="CW").reshape(-1, *tail)

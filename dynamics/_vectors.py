@@ -62,3 +62,15 @@ def vector_at(row: Floats, start: int) -> Vector:
 def put_vector(row: Floats, start: int, a: Vector) -> None:
     """Write `row[start : start + 3]`."""
     row[start], row[start + 1], row[start + 2] = a
+
+
+@kernel(inline=True)
+def column_at(table: Floats, row: int, column: int) -> Vector:
+    """Read `table[row : row + 3, column]`."""
+    return table[row, column], table[row + 1, column], table[row + 2, column]
+
+
+@kernel(inline=True)
+def put_column(table: Floats, row: int, column: int, a: Vector) -> None:
+    """Write `table[row : row + 3, column]`."""
+    table[row, column], table[row + 1, column], table[row + 2, column] = a

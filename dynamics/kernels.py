@@ -7,22 +7,39 @@ from ._elements import orbit_state, pack_orbits
 from ._flyby import flyby_bound, flyby_cost
 from ._kepler import coast, least_radius
 from ._lambert import lambert_arc
-from ._vectors import Vector, add, combine, cross, dot, norm, put_vector, scale, subtract, vector_at
+from ._lambert_batch import lambert_batch
+from ._vectors import (
+    Vector,
+    add,
+    column_at,
+    combine,
+    cross,
+    dot,
+    norm,
+    put_column,
+    put_vector,
+    scale,
+    subtract,
+    vector_at,
+)
 
 __all__ = [
     "Vector",
     "add",
     "coast",
+    "column_at",
     "combine",
     "cross",
     "dot",
     "flyby_bound",
     "flyby_cost",
     "lambert_arc",
+    "lambert_batch",
     "least_radius",
     "norm",
     "orbit_state",
     "pack_orbits",
+    "put_column",
     "put_vector",
     "scale",
     "subtract",
