@@ -2,5 +2,9 @@ from ._interface import Context as Context
 from ._interface import Problem as Problem
 from ._interface import Section as Section
 from ._interface import Settings as Settings
+from ._interface import Source as Source
 from ._interface import Stage as Stage
 from ._interface import Verdict as Verdict
+from ._interface import planned_problem as planned_problem
+from ._registry import get_problem as get_problem
+from ._registry import problem_names as problem_names

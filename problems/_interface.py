@@ -11,16 +11,18 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from datagen import Executor, Monitor
-from dynamics import Catalog
+from dynamics import Catalog, InputError, read_document, write_document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PLAN_VERSION = 1
 
 
 class Settings(BaseModel):
     """A table of a config. Unknown keys are errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 _Settings = TypeVar("_Settings", bound=Settings)
@@ -31,10 +33,11 @@ class Context(Generic[_Settings]):
     """All that a stage may use.
 
     Attributes:
-        out: The run's folder. The last stage writes `plan.json` and the solution there.
+        out: Where the last stage, and no other, writes `plan.json`, the solution and any other result. Once verified,
+            all of it is copied to the run's folder.
         folder: The stage's own folder. It outlives an interruption, so checkpoints go there; it starts empty
             whenever something that the stage depends on has changed.
-        folders: The folder of every stage of the run, by name.
+        folders: The folders of this stage and the earlier ones, by name. The earlier ones are for reading only.
         model_folder: Turns a folder, an MLflow URI or a pretrained model's name into a local folder.
     """
 
@@ -89,18 +92,40 @@ class Section:
     table: pd.DataFrame | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Source:
+    """The pinned address of a problem's real catalogue, and its SHA-256 as served and once unpacked."""
+
+    url: str
+    sha256: str
+    unpacked_sha256: str | None = None
+
+
 class Problem(ABC, Generic[_Settings]):
     """A mission problem.
 
     Attributes:
         solution_name: The solution's file or folder, inside a run's folder.
         published: Other teams' scores on the real catalogue, by team.
+        source: Where `fetch` finds the real catalogue.
     """
 
     name: str
     settings_type: type[_Settings]
     solution_name: str = "solution.txt"
     published: Mapping[str, float] = MappingProxyType({})
+    source: Source | None = None
+
+    def write_plan(self, path: Path, content: Mapping[str, Any]) -> None:
+        """Write a plan. Its key `estimated_score` is what the search expected, before anything was flown."""
+        write_document(path, "plan", _PLAN_VERSION, {"problem": self.name, **content})
+
+    def read_plan(self, path: Path) -> dict[str, Any]:
+        """Read a plan, refusing one for another problem."""
+        plan = read_document(path, "plan", _PLAN_VERSION)
+        if plan.get("problem") != self.name:
+            raise InputError(f"{path}: this plan is for {plan.get('problem')!r}, not for {self.name!r}.")
+        return plan
 
     @abstractmethod
     def write_synthetic_catalog(self, path: Path, seed: int) -> None:
@@ -121,3 +146,8 @@ class Problem(ABC, Generic[_Settings]):
     @abstractmethod
     def sections(self, context: Context[_Settings]) -> Sequence[Section]:
         """Draw a finished run for its report."""
+
+
+def planned_problem(path: Path) -> str:
+    """Return the name of the problem that a plan is for."""
+    return str(read_document(path, "plan", _PLAN_VERSION).get("problem"))

@@ -1,0 +1,30 @@
+"""Finding a problem by its name."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+import datagen
+from dynamics import InputError
+
+from ._interface import Problem
+
+
+def problem_names() -> list[str]:
+    """List the built-in problems: each is a folder of this package that exports `PROBLEM`."""
+    return sorted(module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]) if module.ispkg)
+
+
+def get_problem(name: str) -> Problem[Any]:
+    """Return a built-in problem, or a user's own that is named as `module:object`."""
+    if ":" in name:
+        found = datagen.load_object(name)
+        problem = found() if isinstance(found, type) and issubclass(found, Problem) else found
+        if not isinstance(problem, Problem):
+            raise InputError(f"{name} is not a problem. Name a subclass of problems.Problem, or an instance of one.")
+        return problem
+    folder = name.strip().lower()
+    if folder not in problem_names():
+        raise InputError(f"There is no problem {name!r}. Choose from {', '.join(problem_names())}, or module:object.")
+    return importlib.import_module(f"{__package__}.{folder}").PROBLEM
