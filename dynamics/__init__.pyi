@@ -2,6 +2,7 @@ from . import kernels as kernels
 from ._arcs import lambert as lambert
 from ._arcs import propagate as propagate
 from ._catalog import Catalog as Catalog
+from ._catalog_reader import read_catalog as read_catalog
 from ._compile import kernel as kernel
 from ._constants import AU_KM as AU_KM
 from ._constants import DAY_S as DAY_S
@@ -9,6 +10,8 @@ from ._constants import G0_M_S2 as G0_M_S2
 from ._constants import MU_SUN_KM3_S2 as MU_SUN_KM3_S2
 from ._constants import Floats as Floats
 from ._constants import Ints as Ints
+from ._dates import calendar_date as calendar_date
+from ._dates import to_mjd as to_mjd
 from ._elements import body_states as body_states
 from ._elements import elements_from_states as elements_from_states
 from ._elements import states_from_elements as states_from_elements
@@ -16,4 +19,10 @@ from ._errors import InputError as InputError
 from ._files import atomic_path as atomic_path
 from ._files import read_document as read_document
 from ._files import write_document as write_document
+from ._numbers import find_column as find_column
+from ._numbers import numeric_columns as numeric_columns
 from ._rows import Rows as Rows
+from ._table import read_table as read_table
+from ._table import write_csv as write_csv
+from ._text import read_text as read_text
+from ._text import read_utf8 as read_utf8
