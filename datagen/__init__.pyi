@@ -1,3 +1,15 @@
+from ._dask import DaskExecutor as DaskExecutor
+from ._dataset import Dataset as Dataset
 from ._executor import Executor as Executor
+from ._generate import generate as generate
 from ._monitor import Monitor as Monitor
+from ._registry import TASK_NAMES as TASK_NAMES
+from ._registry import get_task as get_task
+from ._registry import load_object as load_object
+from ._registry import stored_task as stored_task
+from ._registry import task_reference as task_reference
+from ._solve import read_inputs as read_inputs
+from ._solve import solve as solve
+from ._task import Ranges as Ranges
 from ._task import Task as Task
+from ._task import first_reason as first_reason

@@ -3,13 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dynamics import Catalog, Floats
 
 Ranges = Mapping[str, tuple[float, float]]
+Statuses = NDArray[Any]
+
+
+def first_reason(count: int, faults: Mapping[str, NDArray[np.bool_]]) -> Statuses:
+    """Return "ok" for each of `count` rows, or the name of the first mask in `faults` that holds for it."""
+    status = np.full(count, "ok", dtype=object)
+    for reason, mask in reversed(list(faults.items())):
+        status[mask] = reason
+    return status
 
 
 class Task(ABC):
@@ -23,6 +34,8 @@ class Task(ABC):
         defaults: Values of the inputs that a table may leave out.
         ranges: The sampler's default (low, high) for each quantity that it draws.
         periods: The period of each output that is an angle.
+        settings: What else decides the solver's answers. A dataset records it, and grows only while it is unchanged.
+        batch_size: How many cases make one job, and one shard of a dataset. Aim at about a second of work.
     """
 
     name: str
@@ -31,14 +44,37 @@ class Task(ABC):
     defaults: Mapping[str, float] = MappingProxyType({})
     ranges: Ranges = MappingProxyType({})
     periods: Mapping[str, float] = MappingProxyType({})
+    settings: Mapping[str, float | str] = MappingProxyType({})
+    batch_size: int = 4000
 
     def sample(self, rng: np.random.Generator, count: int, ranges: Ranges, catalog: Catalog | None) -> pd.DataFrame:
         """Draw cases. Rows made from one body carry its number in the column `group`, and are never split."""
         return pd.DataFrame({name: rng.uniform(*ranges[name], count) for name in self.inputs})
 
+    def check(self, inputs: Floats) -> Statuses:
+        """Return "ok" for each row of finite numbers that is a case of this task, else a reason."""
+        return first_reason(len(inputs), {})
+
     @abstractmethod
     def solve(self, inputs: Floats) -> pd.DataFrame:
         """Solve exactly: the outputs, and `status`, which is "ok" or a reason. Outputs are NaN unless "ok"."""
+
+    def solve_from(self, inputs: Floats, outputs: Floats, gradient: Floats) -> pd.DataFrame:
+        """Like `solve`, helped by estimates of the outputs and of the first one's gradient, shape (n, inputs)."""
+        return self.solve(inputs)
+
+    def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
+        """Solve, and return the rows of a dataset: the inputs, then what `solve` gives, indexed by case.
+
+        A task that knows more adds it. Exact derivatives go in the `gradient_columns`. Up to `along` further rows for
+        each case, under its index, are cases met on its trajectory; their column `along` is the share of it flown.
+        """
+        solved = self.solve(inputs).reset_index(drop=True)
+        return pd.concat([pd.DataFrame(inputs, columns=list(self.inputs)), solved], axis=1)
+
+    def gradient_columns(self, output: str) -> list[str]:
+        """Return the names under which a dataset may hold the derivatives of `output` by each input."""
+        return [f"grad_{output}_{name}" for name in self.inputs]
 
     def features(self, inputs: Floats) -> Floats:
         """Return what the network sees, shape (n, any): the inputs with their symmetries taken out."""

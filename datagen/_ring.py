@@ -1,0 +1,202 @@
+"""The task `ring-transfer`: the least time to a circular orbit at constant acceleration, arriving anywhere on it."""
+
+from functools import partial
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from dynamics import AU_KM, MU_SUN_KM3_S2, Catalog, Floats, elements_from_states, states_from_elements
+
+from . import _ring_features
+from ._extremals import ACCEL, COSTATE, FINE, POSITION, PRIMER, STATE, VELOCITY, dot, rates
+from ._ring_features import ECCENTRICITY_COST, GRAVITY_M_S2_AT_1_AU, UNIT_DAYS_AT_1_AU
+from ._sampling import bodies_within, draw, plane_axes, rotated
+from ._shooting import TIME, Cases, apply_each, costate_basis, longitude, shoot_in_turn, slow_elements, solve_each, unit
+from ._task import Ranges, Statuses, Task, first_reason
+
+MAX_REVOLUTIONS = 100
+
+
+def state_units(ring_a_au: Floats) -> Floats:
+    """Return the km and km/s in a ring's units of position and velocity, shape (6, n)."""
+    length = ring_a_au * AU_KM
+    return np.repeat([length, np.sqrt(MU_SUN_KM3_S2 / length)], 3, axis=0)
+
+
+def unit_days(ring_a_au: Floats) -> Floats:
+    """Return the days in which a ring turns by one radian."""
+    return UNIT_DAYS_AT_1_AU * ring_a_au**1.5
+
+
+def ring_cases(inputs: Floats) -> Cases:
+    """Return the task's rows in the solver's units."""
+    ring = inputs[:, 6]
+    states = states_from_elements(inputs[:, :6]).values.T / state_units(ring)
+    return Cases(states, inputs[:, 7] * ring**2 / GRAVITY_M_S2_AT_1_AU, np.zeros(len(ring)), np.zeros((2, len(ring))))
+
+
+def _edelbaum_delta_v(states: Floats) -> Floats:
+    speed, ex, ey, pole_x, pole_y, _ = slow_elements(states)
+    tilt = 2.0 * np.arctan(0.5 * np.hypot(pole_x, pole_y))
+    shape = ECCENTRICITY_COST**2 * (ex * ex + ey * ey)
+    return np.sqrt((1.0 - speed) ** 2 + speed * (4.0 * np.sin(0.25 * np.pi * tilt) ** 2 + shape))
+
+
+def _edelbaum_starts(cases: Cases, stretches: tuple[float, ...] = (1.0,)) -> list[Floats]:
+    """The costates are the gradient of the least time, so an estimate's gradient is a guess at them."""
+    delta_v, step = _edelbaum_delta_v(cases.states), 1e-7
+    slopes = [(_edelbaum_delta_v(cases.states + step * axis[:, None]) - delta_v) / step for axis in np.eye(6)]
+    return [np.array([*slopes, stretch * delta_v / cases.accel]) for stretch in stretches]
+
+
+def _scattered_starts(cases: Cases) -> list[Floats]:
+    """Under a revolution Edelbaum's averaging fails: his direction is poor, and his time too short."""
+    rng, (guess,) = np.random.default_rng(0), _edelbaum_starts(cases)
+    basis = costate_basis(cases.states, guess[TIME])
+    weights, period = unit(solve_each(basis, guess[:TIME])), 2.0 * np.pi * slow_elements(cases.states)[0] ** -3
+    return [
+        np.vstack([apply_each(basis, weights + rng.normal(0.0, 0.3, (6, 1))), guess[TIME] + share * period])
+        for share in np.linspace(-0.1, 0.4, 24)
+    ]
+
+
+def shoot_free(cases: Cases, guesses: Floats | None = None) -> tuple[Floats, Floats]:
+    """Solve from `guesses`, if any, and then from automatic starts. Return the solutions and their last points."""
+    rounds = [_edelbaum_starts, partial(_edelbaum_starts, stretches=(0.75, 0.9, 1.2)), _scattered_starts]
+    return shoot_in_turn(cases, rounds if guesses is None else [lambda _: [guesses], *rounds])
+
+
+def _state_slopes(inputs: Floats) -> Floats:
+    """Return the derivatives of the scaled departure state by the six elements, shape (n, element, state)."""
+    steps = np.array([1e-8, 1e-8, 1e-6, 1e-6, 1e-6, 1e-6])
+    states = states_from_elements(inputs[:, None, :6] + np.vstack([np.zeros(6), np.diag(steps)])).values
+    return (states[:, 1:] - states[:, :1]) / steps[:, None] / state_units(inputs[:, 6]).T[:, None]
+
+
+def _time_gradient(inputs: Floats, first: Floats, last: Floats, times: Floats) -> Floats:
+    """Return the derivatives of the days from `first` to `last` by every input, shape (n, 8).
+
+    With the Hamiltonian scaled to -1 the costates are the gradient by the state. Along an extremal
+    `2 r·lr - v·lv` grows at the rate `4 accel |lv| - 3`, which gives the derivative by the acceleration, and the
+    one by the ring's radius follows from dimensions.
+    """
+    days = unit_days(inputs[:, 6])
+    scale = -days / dot(first[COSTATE], rates(first)[STATE])
+    by_element = np.einsum("nij,jn->in", _state_slopes(inputs), first[COSTATE] * scale)
+    early, late = (2.0 * dot(p[POSITION], p[6:9]) - dot(p[VELOCITY], p[PRIMER]) for p in (first, last))
+    by_log_accel = -0.25 * ((late - early) * scale + 3.0 * times * days)
+    by_log_ring = 1.5 * times * days + 2.0 * by_log_accel - inputs[:, 0] * by_element[0]
+    return np.column_stack([*by_element, by_log_ring / inputs[:, 6], by_log_accel / inputs[:, 7]])
+
+
+class RingInputs(Task):
+    """What the tasks about transfers to a ring share: their inputs, sampler and features."""
+
+    inputs = ("a_au", "e", "i_deg", "node_deg", "argp_deg", "mean_anomaly_deg", "ring_a_au", "accel_m_s2")
+    ranges = MappingProxyType(
+        {
+            "a_au": (1.5, 3.5),
+            "e": (0.0, 0.4),
+            "i_deg": (0.0, 20.0),
+            "node_deg": (0.0, 360.0),
+            "argp_deg": (0.0, 360.0),
+            "mean_anomaly_deg": (0.0, 360.0),
+            "ring_a_au": (0.85, 1.45),
+            "ring_i_deg": (0.0, 4.0),
+            "accel_m_s2": (0.8e-4, 1.25e-4),
+        }
+    )
+    settings = MappingProxyType({"method": "shooting", "tolerance": FINE.tolerance, "max_miss": FINE.max_miss})
+
+    def sample(self, rng: np.random.Generator, count: int, ranges: Ranges, catalog: Catalog | None) -> pd.DataFrame:
+        """Draw elements from the ranges, or take a catalogue's orbits as seen from rings tilted by `ring_i_deg`."""
+        cases = draw(rng, count, ranges)
+        tilts = cases.pop("ring_i_deg").to_numpy()
+        if catalog is not None:
+            cases["group"] = bodies = rng.choice(bodies_within(catalog, ranges), count)
+            states = states_from_elements(np.column_stack([catalog.elements[bodies, 1:6], cases["mean_anomaly_deg"]]))
+            seen = rotated(states.values, plane_axes(tilts, rng.uniform(0.0, 360.0, count)))
+            cases[list(self.inputs[:6])] = elements_from_states(seen).values
+            cases["mean_anomaly_deg"] %= 360.0
+        return cases
+
+    def check(self, inputs: Floats) -> Statuses:
+        a, e, tilt, _, _, _, ring, accel = inputs.T
+        faults = {
+            "not-an-ellipse": (a <= 0.0) | (e < 0.0) | (e >= 1.0),
+            "inclination-not-in-0-to-90": (tilt < 0.0) | (tilt >= 90.0),
+            "ring-not-positive": ring <= 0.0,
+            "accel-not-positive": accel <= 0.0,
+            "too-many-revolutions": ~(_ring_features.estimates(_packed(inputs))[3] < 360.0 * MAX_REVOLUTIONS),
+        }
+        return first_reason(len(inputs), faults)
+
+    def features(self, inputs: Floats) -> Floats:
+        return _ring_features.features(_packed(inputs))
+
+
+def _packed(inputs: Floats) -> Floats:
+    return np.require(inputs, float, "CW")
+
+
+class RingTransfer(RingInputs):
+    """The least time from an orbit to a ring, and the longitude of arrival, both in the ring's frame."""
+
+    name = "ring-transfer"
+    outputs = ("tof_days", "arrival_longitude_deg")
+    periods = MappingProxyType({"arrival_longitude_deg": 360.0})
+
+    def solve(self, inputs: Floats) -> pd.DataFrame:
+        solutions, ends = shoot_free(ring_cases(inputs))
+        return self._table(inputs, solutions[TIME], ends)
+
+    def solve_from(self, inputs: Floats, outputs: Floats, gradient: Floats) -> pd.DataFrame:
+        costates = solve_each(_state_slopes(inputs), gradient[:, :6].T)
+        solutions, ends = shoot_free(ring_cases(inputs), np.vstack([costates, outputs[:, 0] / unit_days(inputs[:, 6])]))
+        return self._table(inputs, solutions[TIME], ends)
+
+    def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
+        """Add the time's gradient, and cases from the first half of each flight: the rest lies close to the ring."""
+        cases = ring_cases(inputs)
+        solutions, ends = shoot_free(cases)
+        parts = [self._rows(inputs, cases.departures(solutions), ends, solutions[TIME]).assign(along=0.0)]
+        for share in 0.5 * np.arange(1, along + 1) / max(along, 1):
+            points, later = cases.fly(solutions, share=share), inputs.copy()
+            later[:, :6] = elements_from_states((points[STATE] * state_units(inputs[:, 6])).T).values
+            later[:, 5] %= 360.0
+            rows = self._rows(later, points, ends, (1.0 - share) * solutions[TIME]).assign(along=share)
+            parts.append(rows[np.isfinite(later[:, 0] + points[ACCEL])])
+        return pd.concat(parts)
+
+    def _table(self, inputs: Floats, times: Floats, ends: Floats) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "tof_days": times * unit_days(inputs[:, 6]),
+                "arrival_longitude_deg": np.degrees(longitude(ends)) % 360.0,
+                "status": first_reason(len(inputs), {"not-converged": np.isnan(times)}),
+            }
+        )
+
+    def _rows(self, inputs: Floats, first: Floats, last: Floats, times: Floats) -> pd.DataFrame:
+        gradient = pd.DataFrame(_time_gradient(inputs, first, last, times), columns=self.gradient_columns("tof_days"))
+        given = pd.DataFrame(inputs, columns=list(self.inputs))
+        return pd.concat([given, self._table(inputs, times, last), gradient], axis=1)
+
+    def baseline(self, inputs: Floats) -> Floats:
+        """Edelbaum's time with a term for the eccentricity, and the longitude that his spiral reaches."""
+        days, _, start_deg, sweep_deg = _ring_features.estimates(_packed(inputs))
+        return np.column_stack([days, (start_deg + sweep_deg) % 360.0])
+
+    def encode(self, inputs: Floats, outputs: Floats) -> Floats:
+        """Return Edelbaum's errors in Δv (ring speeds) and in the angle swept (radians, with its revolutions)."""
+        days, days_per_speed, start_deg, sweep_deg = _ring_features.estimates(_packed(inputs))
+        # The true time tells which revolution it is: what Edelbaum misses is spent near the departure orbit.
+        expected_deg = sweep_deg + np.degrees((outputs[:, 0] - days) / unit_days(inputs[:, 0]))
+        swept_deg = expected_deg + (outputs[:, 1] - start_deg - expected_deg + 180.0) % 360.0 - 180.0
+        return np.column_stack([(outputs[:, 0] - days) / days_per_speed, np.radians(swept_deg - sweep_deg)])
+
+    def decode(self, inputs: Floats, targets: Floats) -> Floats:
+        days, days_per_speed, start_deg, sweep_deg = _ring_features.estimates(_packed(inputs))
+        arrival_deg = start_deg + sweep_deg + np.degrees(targets[:, 1])
+        return np.array([days + days_per_speed * targets[:, 0], arrival_deg - 360.0 * np.floor(arrival_deg / 360.0)]).T

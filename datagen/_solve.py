@@ -1,0 +1,55 @@
+"""Solving a user's table exactly, with a status for every row."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from dynamics import Floats, InputError, numeric_columns
+
+from ._executor import Executor
+from ._registry import get_task
+from ._task import Statuses, Task
+
+
+def read_inputs(task: Task, table: pd.DataFrame) -> tuple[Floats, Statuses]:
+    """Return the task's inputs, shape (n, inputs), with defaults filled in, and "ok" or a reason for each row."""
+    inputs, status = numeric_columns(table, task.inputs, task.defaults)
+    usable = np.isfinite(inputs).all(axis=1)
+    with np.errstate(all="ignore"):
+        status[usable] = task.check(inputs[usable])
+    return inputs, status
+
+
+def screened(task: Task, solver: Callable[[Floats], pd.DataFrame], inputs: Floats) -> pd.DataFrame:
+    """Call one of the task's solvers, and make sure that every row has either all its numbers or a reason."""
+    solved = solver(inputs)
+    if not isinstance(solved, pd.DataFrame) or not {*task.outputs, "status"} <= set(solved.columns):
+        raise InputError(f"{task.name}: `solve` must return a DataFrame with {', '.join(task.outputs)} and status.")
+    if solved.index.nunique() != len(inputs):
+        raise InputError(f"{task.name}: `solve` must return one row for each of its {len(inputs)} cases.")
+    outputs = solved[list(task.outputs)].to_numpy(dtype=float, copy=True)
+    status = solved["status"].to_numpy(dtype=object, copy=True)
+    status[(status == "ok") & ~np.isfinite(outputs).all(axis=1)] = "not-finite"
+    outputs[status != "ok"] = np.nan
+    return solved.assign(**dict(zip(task.outputs, outputs.T, strict=True)), status=status)
+
+
+def _solve_batch(task: Task, inputs: Floats) -> pd.DataFrame:
+    return screened(task, task.solve, inputs)
+
+
+def solve(task: str | Task, table: pd.DataFrame, executor: Executor | None = None) -> pd.DataFrame:
+    """Return the table with the task's exact outputs and `status`, which is "ok" or a reason. Rows keep their order."""
+    task = get_task(task)
+    inputs, status = read_inputs(task, table)
+    outputs = np.full((len(table), len(task.outputs)), np.nan)
+    usable = np.flatnonzero(status == "ok")
+    batches = [usable[first : first + task.batch_size] for first in range(0, len(usable), task.batch_size)]
+    executor = Executor(1) if len(batches) < 2 else executor or Executor()
+    results = executor.map(partial(_solve_batch, task), (inputs[rows] for rows in batches))
+    for solved, rows in zip(results, batches, strict=True):
+        outputs[rows], status[rows] = solved[list(task.outputs)], solved["status"]
+    kept = table.drop(columns=[*task.outputs, "status"], errors="ignore")
+    return kept.assign(**dict(zip(task.outputs, outputs.T, strict=True)), status=status)
