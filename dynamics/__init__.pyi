@@ -3,6 +3,9 @@ from ._arcs import lambert as lambert
 from ._arcs import propagate as propagate
 from ._catalog import Catalog as Catalog
 from ._catalog_reader import read_catalog as read_catalog
+from ._chain import refine_chain as refine_chain
+from ._chain_terms import WAYPOINT as WAYPOINT
+from ._chain_terms import Chain as Chain
 from ._compile import kernel as kernel
 from ._constants import AU_KM as AU_KM
 from ._constants import DAY_S as DAY_S
@@ -24,5 +27,6 @@ from ._numbers import numeric_columns as numeric_columns
 from ._rows import Rows as Rows
 from ._table import read_table as read_table
 from ._table import write_csv as write_csv
+from ._text import read_bytes as read_bytes
 from ._text import read_text as read_text
 from ._text import read_utf8 as read_utf8
