@@ -1,0 +1,10 @@
+from ._missions import Run as Run
+from ._missions import Study as Study
+from ._missions import fetch as fetch
+from ._missions import fly as fly
+from ._missions import init as init
+from ._missions import report as report
+from ._missions import run as run
+from ._missions import tune_settings as tune_settings
+from ._missions import ui as ui
+from ._missions import verify as verify

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+import dynamics
 from datagen import Executor, Monitor
 from dynamics import Catalog, InputError, read_document, write_document
 
@@ -115,6 +116,11 @@ class Problem(ABC, Generic[_Settings]):
     solution_name: str = "solution.txt"
     published: Mapping[str, float] = MappingProxyType({})
     source: Source | None = None
+    higher_is_better: bool = True
+
+    def read_catalog(self, path: Path, epoch: float | str | None) -> Catalog:
+        """Read the catalogue. A problem whose bodies do not orbit the Sun has its own way."""
+        return dynamics.read_catalog(path, epoch=epoch)
 
     def write_plan(self, path: Path, content: Mapping[str, Any]) -> None:
         """Write a plan. Its key `estimated_score` is what the search expected, before anything was flown."""

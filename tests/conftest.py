@@ -20,3 +20,14 @@ def shared():
         return SHARED / name
 
     return find
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _apart_from_the_users_files(tmp_path_factory):
+    """Keep every test out of the checkout's mlruns/, and away from a server that the environment may name."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path_factory.mktemp('mlruns')}/mlflow.db")
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        for name in ("MLFLOW_REGISTRY_URI", "MLFLOW_EXPERIMENT_NAME"):
+            patch.delenv(name, raising=False)
+        yield

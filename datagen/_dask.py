@@ -1,0 +1,92 @@
+"""Spreading work over a Dask cluster whose workers share no disk with the caller."""
+
+import itertools
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar
+
+import cloudpickle
+from distributed import Client, Future, KilledWorker
+from distributed.client import FutureCancelledError
+
+from dynamics import InputError
+
+from ._executor import Executor
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_CONNECT_S = 5.0
+# Results come back in order, so a slow job at the head must not leave the other workers idle.
+_JOBS_PER_WORKER = 4
+
+
+class DaskExecutor(Executor):
+    """Runs jobs on a Dask cluster. A job whose worker dies is run again on another. Close it, or use `with`.
+
+    Args:
+        address: The scheduler's, such as `tcp://node:8786`. For `tls://`, Dask's own config names the certificates.
+        wait_s: How long to wait for the first worker.
+    """
+
+    def __init__(self, address: str, *, wait_s: float = 60.0) -> None:
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            remedy = "Start one with `dask scheduler`, and give the address that it prints."
+            raise InputError(f"No Dask scheduler answers at {address} ({error}). {remedy}") from error
+        try:
+            self._client.wait_for_workers(1, timeout=wait_s)
+        except TimeoutError as error:
+            self.close()
+            raise InputError(f"The cluster has no workers. Start some with `dask worker {address}`.") from error
+        super().__init__(self._slots())
+
+    def _slots(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def map(
+        self, function: Callable[[_Item], _Result], items: Iterable[_Item], *, threads: bool = False
+    ) -> Iterator[_Result]:
+        # The function and its bound data travel once. As a task's result, and not scattered, they outlive any worker.
+        shared = self._submit(bytes, cloudpickle.dumps(function))
+        jobs = (self._submit(_call, shared, cloudpickle.dumps(item)) for item in items)
+        pending: deque[Future] = deque()
+        try:
+            while True:
+                pending.extend(itertools.islice(jobs, max(_JOBS_PER_WORKER * self._slots() - len(pending), 0)))
+                if not pending:
+                    return
+                yield pending.popleft().result()
+        except KilledWorker as error:
+            raise ConnectionError(
+                f"One job killed its Dask worker again and again. Is memory short? {error}"
+            ) from error
+        except FutureCancelledError as error:
+            raise ConnectionError(f"Lost the Dask scheduler at {self._address}.") from error
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, key=f"astrogate-{uuid.uuid4().hex}")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _call(function: bytes, item: bytes) -> Any:
+    """Unpickle afresh for each job, so that the threads of one worker share nothing."""
+    try:
+        job, argument = cloudpickle.loads(function), cloudpickle.loads(item)
+    except ImportError as error:
+        raise InputError(f"A Dask worker cannot import the job's code ({error}). Install it on the workers.") from None
+    return job(argument)

@@ -1,0 +1,94 @@
+"""Models in MLflow's registry: putting them there, and getting them back."""
+
+import shutil
+import tempfile
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import surrogates
+from dynamics import InputError
+
+from ._catalogs import cache_folder
+from ._digest import digest_path
+from ._store import database_path, open_store, tracking_uri, without_password
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+NEWEST_ALIAS = "newest"
+_URI_SCHEMES = ("models:/", "runs:/")
+_DIGEST_TAG = "astrogate.sha256"
+_FILES = Path("data") / "model"
+
+
+def register_model(client: "MlflowClient", run_id: str, folder: Path, name: str, alias: str | None) -> str:
+    """Log a model with a run, register it unless the same files already are, and return its URI."""
+    from mlflow.exceptions import MlflowException
+
+    with tempfile.TemporaryDirectory() as scratch:
+        _package(folder, Path(scratch))
+        client.log_artifacts(run_id, scratch, name)
+    with suppress(MlflowException):  # It exists already; any other cause comes up again below.
+        client.create_registered_model(name)
+    digest = digest_path(folder)
+    same = [found for found in client.search_model_versions(f"tags.`{_DIGEST_TAG}` = '{digest}'") if found.name == name]
+    if same:
+        version = same[0].version
+    else:
+        source = f"{client.get_run(run_id).info.artifact_uri}/{name}"
+        version = client.create_model_version(name, source, run_id, {_DIGEST_TAG: digest}).version
+        client.set_registered_model_alias(name, NEWEST_ALIAS, version)
+    if alias:
+        client.set_registered_model_alias(name, alias, version)
+    return f"models:/{name}/{version}" + (f", also models:/{name}@{alias}" if alias else "")
+
+
+def _package(folder: Path, out: Path) -> None:
+    """Lay a model out as a pyfunc that names its loader, so that no code and no pickle is stored."""
+    from mlflow.models import Model
+
+    shutil.copytree(folder, out / _FILES, ignore=shutil.ignore_patterns(".*", "*.ckpt"))
+    (out / "requirements.txt").write_text(f"astrogate=={metadata.version('astrogate')}\n")
+    flavor = {"loader_module": f"{__package__}._pyfunc", "data": _FILES.as_posix()}
+    Model().add_flavor("python_function", **flavor).save(out / "MLmodel")
+
+
+def is_uri(model: str) -> bool:
+    return model.startswith(_URI_SCHEMES)
+
+
+def model_folder(model: str | Path) -> Path:
+    """Turn a folder, an MLflow URI or a pretrained model's name into a local folder."""
+    if not is_uri(str(model)):
+        return surrogates.model_folder(model)
+    models = cache_folder() / "models"
+    models.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=models, prefix=".partial-") as scratch:
+        files = _download(str(model), scratch) / _FILES
+        if not files.is_dir():
+            raise InputError(f"{model} is not an Astrogate model. Name one that `astrogate train` registered.")
+        folder = models / digest_path(files)[:16]
+        if not folder.exists():
+            with suppress(OSError):  # Another command got there first, with the same files.
+                files.rename(folder)
+    return folder
+
+
+def _download(model: str, destination: str) -> Path:
+    uri = tracking_uri()
+    if (database := database_path(uri)) and not database.exists():
+        raise InputError(f"{model}: there is no MLflow store at {database}. Change folder, or set MLFLOW_TRACKING_URI.")
+    try:
+        client = open_store(uri)
+        from mlflow.artifacts import download_artifacts
+
+        return Path(
+            download_artifacts(model, dst_path=destination, tracking_uri=uri, registry_uri=client._registry_uri)
+        )
+    except Exception as error:  # MLflow passes on the errors of every database, server and disk behind it.
+        remedy = "Check the name and the alias on the Models page of `astrogate ui`, or give the model's folder."
+        raise InputError(
+            without_password(f"Cannot load {model} from MLflow at {uri}: {error}. {remedy}", uri)
+        ) from error

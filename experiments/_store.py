@@ -1,0 +1,160 @@
+"""Opening the MLflow store, wherever it is: new, shared with another command, moved, or on a server."""
+
+import logging
+import os
+import socket
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+import psutil
+from filelock import FileLock
+
+from dynamics import atomic_path
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+# MLflow reads these when it is imported. Its own retries would hold a command for minutes on a dead server.
+MLFLOW_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_ALLOW_FILE_STORE": "true",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+}
+_SQLITE = "sqlite:///"
+_PROBE_S = 4.0
+_BESIDE_DATABASE = "astrogate.artifacts_beside_database"
+_LOCATIONS = {
+    "experiments": ("artifact_location",),
+    "runs": ("artifact_uri",),
+    "logged_models": ("artifact_location",),
+    "model_versions": ("source", "storage_location"),
+}
+
+
+def tracking_uri() -> str:
+    """Return `MLFLOW_TRACKING_URI`, or else the SQLite store in `mlruns/` of the current folder."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlruns/mlflow.db"
+    database = database_path(uri)
+    return f"{_SQLITE}{database}" if database else uri
+
+
+def database_path(uri: str) -> Path | None:
+    """Return the file of a store that is SQLite."""
+    return Path(uri.removeprefix(_SQLITE)).resolve() if uri.startswith(_SQLITE) and "?" not in uri else None
+
+
+def is_server(uri: str) -> bool:
+    return uri.startswith(("http://", "https://"))
+
+
+def without_password(text: str, uri: str) -> str:
+    """Hide the password of `uri` wherever it stands in a message."""
+    password = urlsplit(uri).password
+    return text.replace(f":{password}@", ":***@") if password else text
+
+
+def open_store(uri: str) -> "MlflowClient":
+    """Connect to a store, first making it if it is new, or mending its paths if it has moved."""
+    if is_server(uri):
+        _probe(uri)
+    for name, value in MLFLOW_DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    from mlflow import MlflowClient
+
+    logging.getLogger("alembic").setLevel(logging.ERROR)
+    if (database := database_path(uri)) is None:
+        return MlflowClient(uri)
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{database}.lock"):
+        if not database.exists():
+            # Made aside, since a kill during the migrations leaves a database that can never be opened.
+            with atomic_path(database) as scratch:
+                _create_database(scratch)
+        client = MlflowClient(uri)
+        _relocate(database)
+    return client
+
+
+def _probe(uri: str) -> None:
+    """Fail within seconds if nothing answers. Any answer will do: MLflow deals with logins and certificates."""
+    import requests
+
+    try:
+        with suppress(requests.exceptions.SSLError):
+            requests.get(f"{uri.rstrip('/')}/health", timeout=_PROBE_S)
+    except requests.RequestException as error:
+        raise ConnectionError("no answer" if isinstance(error, requests.Timeout) else "cannot connect") from error
+
+
+def _create_database(path: Path) -> None:
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    SqlAlchemyStore(f"{_SQLITE}{path}", str(path.parent)).engine.dispose()
+
+
+def _artifact_root(database: Path) -> str:
+    return (database.parent / "artifacts").as_uri()
+
+
+def _relocate(database: Path) -> None:
+    """Point a moved or copied store at its own artifacts: MLflow records their places as absolute paths."""
+    new = _artifact_root(database)
+    with closing(sqlite3.connect(database, timeout=20)) as connection, connection:
+        ours = "SELECT artifact_location FROM experiments NATURAL JOIN experiment_tags WHERE key = ?"
+        old_roots = {location for (location,) in connection.execute(ours, (_BESIDE_DATABASE,))} - {new}
+        for old in old_roots if (database.parent / "artifacts").is_dir() else ():
+            for table, columns in _LOCATIONS.items():
+                for column in columns:
+                    connection.execute(
+                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                        f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
+                        {"new": new, "old": old},
+                    )
+
+
+def experiment_id(client: "MlflowClient") -> str:
+    """Find or make the experiment: `MLFLOW_EXPERIMENT_NAME`, or else "astrogate"."""
+    from mlflow.exceptions import MlflowException
+
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "astrogate"
+    database = database_path(client.tracking_uri)
+    # The kind makes MLflow's page open on the table of runs, not on its tools for language models.
+    tags = {"mlflow.experimentKind": "custom_model_development"} | ({_BESIDE_DATABASE: "true"} if database else {})
+    if (experiment := client.get_experiment_by_name(name)) is None:
+        try:
+            return client.create_experiment(name, _artifact_root(database) if database else None, tags)
+        except MlflowException:  # Another command may have made it first.
+            if (experiment := client.get_experiment_by_name(name)) is None:
+                raise
+    return experiment.experiment_id
+
+
+def process_tags(pid: int | None = None) -> dict[str, str]:
+    """Name a process for good: the start time tells it from a later one with the same id."""
+    process = psutil.Process(pid)
+    age_s = process.create_time() - psutil.boot_time()
+    return {"astrogate.host": socket.gethostname(), "astrogate.process": f"{process.pid}@{age_s:.1f}"}
+
+
+def mark_killed_runs(client: "MlflowClient", experiment: str) -> None:
+    """End the runs whose process, on this machine, died without a word."""
+    for run in client.search_runs([experiment], "attributes.status = 'RUNNING'"):
+        tags = run.data.tags
+        if tags.get("astrogate.host") == socket.gethostname() and not _alive(tags["astrogate.process"]):
+            client.set_terminated(run.info.run_id, "KILLED")
+
+
+def _alive(process: str) -> bool:
+    pid = int(process.partition("@")[0])
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE and process in process_tags(pid).values()
+    except psutil.NoSuchProcess:
+        return False

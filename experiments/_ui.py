@@ -1,0 +1,73 @@
+"""MLflow's own page, on this machine only."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+
+from datagen import Monitor
+from dynamics import InputError
+
+from ._store import (
+    database_path,
+    experiment_id,
+    is_server,
+    mark_killed_runs,
+    open_store,
+    tracking_uri,
+    without_password,
+)
+
+_LOOPBACK = "127.0.0.1"
+
+
+def ui(port: int = 5000, *, monitor: Monitor | None = None) -> None:
+    """Serve MLflow's page for the store in use, on loopback, until interrupted."""
+    monitor, uri = monitor or Monitor(), tracking_uri()
+    if is_server(uri):
+        monitor.say(
+            without_password(f"MLFLOW_TRACKING_URI names a server, which has the page already: open {uri}", uri)
+        )
+        return
+    if (database := database_path(uri)) and not database.exists():
+        raise InputError(f"There is no MLflow store at {database}. Change to the folder where you ran Astrogate.")
+    if _answers(port):
+        raise InputError(f"Port {port} is in use. Choose another with --port.")
+    client = open_store(uri)
+    experiment = experiment_id(client)
+    mark_killed_runs(client, experiment)
+    options = ["--host", _LOOPBACK, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    settings = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    monitor.say(without_password(f"Starting MLflow on {uri} ...", uri))
+    server = subprocess.Popen(
+        [sys.executable, "-P", "-m", "mlflow", "server", *options, "--uvicorn-opts", "--log-level warning"],
+        env=os.environ | settings,
+        stdout=subprocess.DEVNULL,
+    )
+    try:
+        while server.poll() is None and not _answers(port):
+            time.sleep(0.2)
+        if server.poll() is None:
+            monitor.say(f"Open http://{_LOOPBACK}:{port}/#/experiments/{experiment}/runs  (Ctrl-C stops it)")
+        if server.wait():
+            raise ChildProcessError(f"MLflow's server stopped with status {server.returncode}.")
+    finally:
+        if server.poll() is None:
+            _stop(psutil.Process(server.pid))
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((_LOOPBACK, port)) == 0
+
+
+def _stop(server: psutil.Process) -> None:
+    """Stop the server and the worker that it started, which would otherwise keep the port."""
+    family = [*server.children(recursive=True), server]
+    for process in family:
+        if process.is_running():
+            process.terminate()
+    psutil.wait_procs(family, timeout=5)

@@ -1,0 +1,1 @@
+from tests.user import empty_store, home  # noqa: F401
