@@ -1,0 +1,14 @@
+from ._evaluate import Evaluation as Evaluation
+from ._evaluate import evaluate as evaluate
+from ._files import load_weights as load_weights
+from ._files import save_weights as save_weights
+from ._fit import fit as fit
+from ._model import Model as Model
+from ._model import model_folder as model_folder
+from ._network import forward as forward
+from ._refine import refine as refine
+from ._settings import FitSettings as FitSettings
+from ._settings import TrainSettings as TrainSettings
+from ._train import train as train
+from ._tune import Tuning as Tuning
+from ._tune import tune as tune

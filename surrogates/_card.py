@@ -1,0 +1,80 @@
+"""The card that describes a surrogate."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+KIND = "model"
+VERSION = 1
+
+_UNITS = {
+    "_km3_s2": "km^3/s^2",
+    "_km_s": "km/s",
+    "_m_s2": "m/s^2",
+    "_m_s": "m/s",
+    "_days": "day",
+    "_deg": "degree",
+    "_rad": "radian",
+    "_kpc": "kpc",
+    "_myr": "Myr",
+    "_mjd": "MJD",
+    "_au": "AU",
+    "_km": "km",
+    "_kg": "kg",
+    "_m": "m",
+    "_n": "N",
+    "_s": "s",
+}
+
+
+def unit_of(column: str) -> str:
+    """Return the unit that ends a column's name, or an empty string."""
+    return next((unit for ending, unit in _UNITS.items() if column.endswith(ending)), "")
+
+
+class Card(BaseModel):
+    """What a surrogate estimates, where it came from, and how far it can be trusted.
+
+    Attributes:
+        task: A built-in task's name, a user's "module:object", or None if the task cannot be imported.
+        needs_task: The network works on the task's own features or baseline, so it cannot run without that code.
+        domain: The least and greatest value of each input in training.
+        coverage: The share of true values that the intervals are calibrated to contain.
+        doubt: For each output, the half-width of interval that one held-out row in twenty exceeds.
+        errors: For each output, on the test rows: mean, median, p99, worst, mean_relative and coverage.
+        data: The rows in each split, and the dataset's manifest if it had one.
+        fingerprint: A digest of the data and the settings.
+        probe: Some inputs and their estimates, which reveal whether the task's code has changed since training.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    name: str
+    task: str | None
+    needs_task: bool
+    inputs: tuple[str, ...] = Field(min_length=1)
+    outputs: tuple[str, ...] = Field(min_length=1)
+    units: dict[str, str]
+    defaults: dict[str, float]
+    periods: dict[str, float]
+    domain: dict[str, tuple[float, float]]
+    coverage: float
+    doubt: dict[str, float] = {}
+    errors: dict[str, dict[str, float]] = {}
+    layers: list[int]
+    settings: dict[str, Any]
+    data: dict[str, Any]
+    history: list[dict[str, float]]
+    fingerprint: str
+    probe: tuple[list[list[float]], list[list[float]]] = ([], [])
+
+    @model_validator(mode="after")
+    def _columns_agree(self) -> Self:
+        cases, estimates = self.probe
+        if set(self.domain) != set(self.inputs) or (self.doubt and set(self.doubt) != set(self.outputs)):
+            raise ValueError("domain and doubt must name the inputs and the outputs")
+        if [(len(self.inputs), len(self.outputs))] * len(cases) != [
+            (len(case), len(estimate)) for case, estimate in zip(cases, estimates, strict=True)
+        ]:
+            raise ValueError("the probe must have a value for each column")
+        return self

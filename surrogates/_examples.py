@@ -1,0 +1,164 @@
+"""Solved cases from a dataset, a file or a table, and their split into training and held-out sets."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+import datagen
+from datagen import Dataset, Monitor, Task
+from dynamics import Floats, InputError, Ints, numeric_columns, read_table
+
+from ._tasks import ColumnTask
+
+Data = Dataset | pd.DataFrame | str | Path
+
+LEAST_GROUPS = 20
+MOST_HELD_ROWS = 10_000
+MOST_COLUMNS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Inputs and true outputs. `groups` numbers each row's body; `solves` is False for points along a trajectory."""
+
+    inputs: Floats
+    outputs: Floats
+    groups: Ints
+    solves: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
+        return type(self)(*(part[rows] for part in vars(self).values()))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """The usable rows of some data, with their task and a note of their origin for the card."""
+
+    task: Task
+    cases: Cases
+    origin: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Validation picks the weights, calibration sizes the intervals, and the test rows are only measured."""
+
+    training: Cases
+    validation: Cases
+    calibration: Cases
+    test: Cases
+
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for cases in vars(self).values():
+            digest.update(np.ascontiguousarray(cases.inputs))
+            digest.update(np.ascontiguousarray(cases.outputs))
+        return digest.hexdigest()
+
+
+def read_examples(
+    data: Data,
+    task: Task | str | None = None,
+    inputs: Sequence[str] | None = None,
+    targets: Sequence[str] | None = None,
+    group: str | None = None,
+    monitor: Monitor | None = None,
+) -> Examples:
+    """Keep the rows that are solved and well formed, and say how many were not."""
+    if isinstance(data, str | Path) and Path(data).is_dir():
+        data = Dataset.open(Path(data))
+    origin: dict[str, Any] = {"group": group}
+    if isinstance(data, Dataset):
+        place = str(data.folder)
+        task = _choose_task(task if task or inputs or targets else data.task, inputs, targets, data.folder.name)
+        table = data.read(along=True, columns=_spare_columns(data, task, group))
+        origin["manifest"] = {key: value for key, value in data.manifest.items() if key != "shards"}
+    elif isinstance(data, pd.DataFrame):
+        place, table, task = "The table", data, _choose_task(task, inputs, targets, "table")
+    else:
+        place, table = str(data), read_table(Path(data))
+        task = _choose_task(task, inputs, targets, Path(data).name.partition(".")[0] or "table")
+    try:
+        cases = cases_of(task, table, group)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+    if not len(cases):
+        raise InputError(f"{place}: no row is solved and has a number in each of {', '.join(task.outputs)}.")
+    origin["rows_left_out"] = len(table) - len(cases)
+    if monitor and len(cases) < len(table):
+        monitor.say(f"Left out {len(table) - len(cases):,} of {len(table):,} rows that are unsolved or malformed.")
+    return Examples(task, cases, origin)
+
+
+def _spare_columns(data: Dataset, task: Task, group: str | None) -> list[str] | None:
+    """Name the columns worth reading, or None if some are not the dataset's usual ones."""
+    wanted = {*task.inputs, *task.outputs, group or "group"}
+    usual = [*data.manifest["inputs"], *data.manifest["outputs"], "status", "group", "along"]
+    return usual if wanted <= set(usual) else None
+
+
+def cases_of(task: Task, table: pd.DataFrame, group: str | None = None) -> Cases:
+    """A user's own `status` or `along` may mean something else, so they count only where they look like ours."""
+    inputs, input_status = datagen.read_inputs(task, table)
+    outputs, output_status = numeric_columns(table, task.outputs)
+    usable = (input_status == "ok") & (output_status == "ok")
+    solves = np.ones(len(table), bool)
+    if "status" in table and (solved := table["status"].isin(["ok"]).to_numpy()).any():
+        usable &= solved
+        if "along" in table and "along" not in (*task.inputs, *task.outputs):
+            solves = table["along"].isin([0]).to_numpy()
+    return Cases(inputs, outputs, _groups(table, inputs, group), solves)[usable]
+
+
+def _groups(table: pd.DataFrame, inputs: Floats, group: str | None) -> Ints:
+    if group is not None and group not in table:
+        raise InputError(f"there is no column {group!r} to group by.")
+    labels = table.get(group or "group")
+    if labels is None:  # Repeated cases still must not fall on both sides of a split.
+        labels = pd.util.hash_pandas_object(pd.DataFrame(inputs), index=False)
+    if labels.dtype == np.int64:
+        return np.asarray(labels)
+    return np.asarray(pd.factorize(labels, use_na_sentinel=False)[0])
+
+
+def _choose_task(
+    task: Task | str | None, inputs: Sequence[str] | None, targets: Sequence[str] | None, name: str
+) -> Task:
+    if task is not None:
+        if inputs or targets:
+            raise InputError("Give either a task, or inputs and targets, but not both.")
+        return task if isinstance(task, ColumnTask) else datagen.get_task(task)
+    if not inputs or not targets:
+        raise InputError("A plain table needs a task, or the names of its inputs and of its targets.")
+    inputs, targets = ([names] if isinstance(names, str) else list(names) for names in (inputs, targets))
+    columns = [*inputs, *targets, *(f"{target}_{end}" for target in targets for end in ("low", "high")), "status"]
+    if repeated := sorted({column for column in columns if columns.count(column) > 1}, key=str):
+        raise InputError(f"The column {repeated[0]!r} is named twice, or is one that predictions add. Rename it.")
+    if len(inputs) + len(targets) > MOST_COLUMNS or not all(isinstance(column, str) for column in columns):
+        raise InputError(f"Inputs and targets must be at most {MOST_COLUMNS} columns, each named by a string.")
+    return ColumnTask(name, inputs, targets)
+
+
+def split_by_group(cases: Cases, holdout: float) -> Split:
+    """Hold out whole groups. The split ignores the training seed, so that models of one dataset can be compared."""
+    labels, groups = np.unique(cases.groups, return_inverse=True)
+    if len(labels) < LEAST_GROUPS:
+        raise InputError(f"Training needs at least {LEAST_GROUPS} distinct cases or groups; there are {len(labels)}.")
+    share = min(holdout / 3.0, MOST_HELD_ROWS / max(cases.solves.sum(), 1))
+    groups_each = max(2, round(share * len(labels)))
+    part = (np.random.default_rng(0).permutation(len(labels)) // groups_each)[groups]
+    held = [cases[(part == index) & cases.solves] for index in range(3)]
+    if not all(map(len, held)):
+        raise InputError('Too few rows are whole solves (with "along" 0) to hold any out. Add some.')
+    return Split(cases[part >= 3], *held)

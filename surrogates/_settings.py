@@ -1,0 +1,44 @@
+"""What a user may choose about training."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class FitSettings(BaseModel):
+    """How any network is optimised.
+
+    Attributes:
+        steps: Optimiser steps. The learning rate falls to zero over them.
+        patience: Stop after this many of the run's checks (at most 40) bring no better validation loss.
+        accelerator: Lightning's name for the device; "auto" takes a GPU when there is one.
+        threads: CPU threads. Small networks gain little from more, and results repeat only at equal counts.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    steps: int = Field(default=4000, ge=1, le=10**8)
+    learning_rate: float = Field(default=1e-2, gt=0, le=1)
+    weight_decay: float = Field(default=1e-3, ge=0, le=1)
+    patience: int = Field(default=12, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    accelerator: str = "auto"
+    threads: int = Field(default=1, ge=1, le=1024)
+
+
+class TrainSettings(FitSettings):
+    """How a surrogate is shaped and trained.
+
+    Attributes:
+        width: Units in each hidden layer.
+        depth: Hidden layers.
+        holdout: Share of the groups kept out of training, in equal parts for validation, calibration and test.
+        coverage: Share of true values that the intervals should contain.
+        robustness: Errors above this many standard deviations of a target count linearly, so that the network
+            learns the median and ignores outliers. Set it to 10 to learn the mean of a noisy target.
+    """
+
+    width: int = Field(default=64, ge=2, le=2048)
+    depth: int = Field(default=4, ge=1, le=16)
+    batch_size: int = Field(default=512, ge=1, le=2**20)
+    holdout: float = Field(default=0.15, gt=0, le=0.75)
+    coverage: float = Field(default=0.9, ge=0.5, le=0.999)
+    robustness: float = Field(default=0.01, gt=0)
