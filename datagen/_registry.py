@@ -11,6 +11,8 @@ from ._task import Task
 
 _BUILT_IN = {
     "ring-transfer": "datagen._ring:RingTransfer",
+    "lambert": "datagen._lambert:Lambert",
+    "lambert-leg": "datagen._leg:LambertLeg",
 }
 TASK_NAMES = tuple(_BUILT_IN)
 _RESERVED_COLUMNS = {"status", "group", "along"}
