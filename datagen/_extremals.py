@@ -20,25 +20,28 @@ POSITION, VELOCITY, STATE = slice(0, 3), slice(3, 6), slice(0, 6)
 COSTATE, PRIMER = slice(6, 12), slice(9, 12)
 ACCEL, LONGITUDE, SIZE = 12, 13, 14
 
-# heyoka's tolerance is relative to the largest variable, so the growing longitude is carried in a large unit.
-LONGITUDE_UNIT_RAD = 64.0
 MAX_STEPS = 3000
 
 
 @dataclass(frozen=True, slots=True)
 class Precision:
-    """How closely extremals are flown, and how closely they must then meet their target."""
+    """How closely extremals are flown, and how closely they must then meet their target.
+
+    heyoka takes its order from `tolerance`, and holds each step's error to that share of the largest variable. A step
+    costs nearly the same at any order, so a constant variable of size `slack` buys long steps of a high order.
+    """
 
     dtype: type
     tolerance: float
+    slack: float
     difference_step: float
     max_miss: float
     registers: int  # SIMD registers a batch fills: more hide latency and Python's overhead, but compile slowly.
 
 
-ROUGH = Precision(np.float32, 1e-4, 5e-4, 1e-3, registers=2)
-FINE = Precision(np.float64, 1e-8, 1e-6, 1e-6, registers=2)
-EXACT = Precision(np.float64, 1e-14, 1e-7, 1e-11, registers=1)
+ROUGH = Precision(np.float32, 1e-7, 1e4, 5e-4, 5e-4, registers=2)
+FINE = Precision(np.float64, 1e-10, 1e4, 1e-6, 2e-6, registers=2)
+EXACT = Precision(np.float64, 1e-14, 1.0, 1e-7, 1e-11, registers=1)
 
 _per_thread = threading.local()
 
@@ -46,7 +49,7 @@ _per_thread = threading.local()
 def _equations() -> list[tuple[Any, Any]]:
     import heyoka as hy
 
-    variables = hy.make_vars(*(f"point_{row}" for row in range(SIZE)))
+    variables = hy.make_vars(*(f"point_{row}" for row in range(SIZE + 1)))
     r, v, lr, lv = (variables[first : first + 3] for first in (0, 3, 6, 9))
     accel = variables[ACCEL]
     planar = hy.sum([r[0] ** 2, r[1] ** 2])
@@ -60,7 +63,8 @@ def _equations() -> list[tuple[Any, Any]]:
         *(gravity * (b - radial * a) for a, b in zip(r, lv, strict=True)),
         *(-part for part in lr),
         hy.par[0] * accel**2,
-        (r[0] * v[1] - r[1] * v[0]) / planar * (1.0 / LONGITUDE_UNIT_RAD),
+        (r[0] * v[1] - r[1] * v[0]) / planar,
+        hy.expression(0.0),
     ]
     return list(zip(variables, rates, strict=True))
 
@@ -72,9 +76,10 @@ def _compile(precision: Precision) -> Any:
     lanes = precision.registers * hy.recommended_simd_size(fp_type=precision.dtype)
     return hy.taylor_adaptive_batch(
         _equations(),
-        np.ones((SIZE, lanes), precision.dtype),
+        np.full((SIZE + 1, lanes), precision.slack, precision.dtype),
         tol=precision.dtype(precision.tolerance),
         fp_type=precision.dtype,
+        fast_math=True,
         compact_mode=precision is EXACT,
     )
 
@@ -125,7 +130,7 @@ def _fly_batches(points: Floats, durations: Floats, parameter: Floats, precision
     blocks = points.astype(precision.dtype)[:, layout].transpose(1, 0, 2).copy()
     spans, parameters = durations.astype(precision.dtype)[layout], parameter.astype(precision.dtype)[layout]
     times, zero = np.empty_like(spans), precision.dtype(0.0)
-    state, pars, clock = integrator.state, integrator.pars, integrator.time
+    state, pars, clock = integrator.state[:SIZE], integrator.pars, integrator.time
     reached = np.ones(spans.shape)
     for index, block in enumerate(blocks):
         state[:], pars[0] = block, parameters[index]
@@ -133,6 +138,7 @@ def _fly_batches(points: Floats, durations: Floats, parameter: Floats, precision
         integrator.propagate_until(spans[index], max_steps=MAX_STEPS)
         block[:], times[index] = state, clock
         if times[index].tobytes() != spans[index].tobytes():
+            integrator.state[SIZE] = precision.slack
             stopped = [result[0] != hy.taylor_outcome.success for result in integrator.propagate_res]
             reached[index] = np.where(times[index] == spans[index], 1.0, np.where(stopped, -1.0, 0.0))
     return blocks.transpose(1, 0, 2).reshape(SIZE, -1)[:, :count], reached.ravel()[:count]

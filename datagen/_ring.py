@@ -16,6 +16,8 @@ from ._shooting import TIME, Cases, apply_each, costate_basis, longitude, shoot_
 from ._task import Ranges, Statuses, Task, first_reason
 
 MAX_REVOLUTIONS = 100
+# The multiples of Edelbaum's time from which each round of attempts starts.
+_STRETCHES = ((1.0,), (0.85,), (0.6, 1.1, 1.3))
 
 
 def state_units(ring_a_au: Floats) -> Floats:
@@ -43,7 +45,7 @@ def _edelbaum_delta_v(states: Floats) -> Floats:
     return np.sqrt((1.0 - speed) ** 2 + speed * (4.0 * np.sin(0.25 * np.pi * tilt) ** 2 + shape))
 
 
-def _edelbaum_starts(cases: Cases, stretches: tuple[float, ...] = (1.0,)) -> list[Floats]:
+def _edelbaum_starts(cases: Cases, stretches: tuple[float, ...]) -> list[Floats]:
     """The costates are the gradient of the least time, so an estimate's gradient is a guess at them."""
     delta_v, step = _edelbaum_delta_v(cases.states), 1e-7
     slopes = [(_edelbaum_delta_v(cases.states + step * axis[:, None]) - delta_v) / step for axis in np.eye(6)]
@@ -52,7 +54,7 @@ def _edelbaum_starts(cases: Cases, stretches: tuple[float, ...] = (1.0,)) -> lis
 
 def _scattered_starts(cases: Cases) -> list[Floats]:
     """Under a revolution Edelbaum's averaging fails: his direction is poor, and his time too short."""
-    rng, (guess,) = np.random.default_rng(0), _edelbaum_starts(cases)
+    rng, (guess,) = np.random.default_rng(0), _edelbaum_starts(cases, (1.0,))
     basis = costate_basis(cases.states, guess[TIME])
     weights, period = unit(solve_each(basis, guess[:TIME])), 2.0 * np.pi * slow_elements(cases.states)[0] ** -3
     return [
@@ -63,7 +65,7 @@ def _scattered_starts(cases: Cases) -> list[Floats]:
 
 def shoot_free(cases: Cases, guesses: Floats | None = None) -> tuple[Floats, Floats]:
     """Solve from `guesses`, if any, and then from automatic starts. Return the solutions and their last points."""
-    rounds = [_edelbaum_starts, partial(_edelbaum_starts, stretches=(0.75, 0.9, 1.2)), _scattered_starts]
+    rounds = [*(partial(_edelbaum_starts, stretches=stretches) for stretches in _STRETCHES), _scattered_starts]
     return shoot_in_turn(cases, rounds if guesses is None else [lambda _: [guesses], *rounds])
 
 

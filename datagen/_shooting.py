@@ -17,7 +17,6 @@ from ._extremals import (
     COSTATE,
     FINE,
     LONGITUDE,
-    LONGITUDE_UNIT_RAD,
     POSITION,
     ROUGH,
     SIZE,
@@ -93,7 +92,7 @@ class Cases:
         """Return the first point of each extremal."""
         points = np.empty((SIZE, len(self)))
         points[STATE], points[COSTATE], points[ACCEL] = self.states, solutions[:TIME], self.accel
-        points[LONGITUDE] = np.arctan2(self.states[1], self.states[0]) / LONGITUDE_UNIT_RAD
+        points[LONGITUDE] = np.arctan2(self.states[1], self.states[0])
         return points
 
     def fly(self, solutions: Floats, precision: Precision = FINE, share: Floats | float = 1.0) -> Floats:
@@ -116,7 +115,7 @@ class Cases:
 
 def longitude(points: Floats) -> Floats:
     """Return the longitude of each position in radians, with the revolutions flown."""
-    counted = points[LONGITUDE] * LONGITUDE_UNIT_RAD
+    counted = points[LONGITUDE]
     return counted + wrap(np.arctan2(points[1], points[0]) - counted)
 
 
