@@ -8,3 +8,12 @@ from ._missions import run as run
 from ._missions import tune_settings as tune_settings
 from ._missions import ui as ui
 from ._missions import verify as verify
+from ._surrogates import datagen as datagen
+from ._surrogates import evaluate as evaluate
+from ._surrogates import refine as refine
+from ._surrogates import train as train
+from ._surrogates import tune as tune
+from ._tables import catalog as catalog
+from ._tables import load_model as load_model
+from ._tables import predict as predict
+from ._tables import solve as solve

@@ -14,6 +14,8 @@ import typer
 import dynamics
 
 from . import _mission_commands as missions
+from . import _surrogate_commands as surrogates
+from . import _table_commands as tables
 from ._options import printable
 
 BAD_INPUT, SYSTEM_FAULT, INTERRUPTED = 2, 3, 130
@@ -81,15 +83,12 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (
-    missions.run,
-    missions.init,
-    missions.fly,
-    missions.verify,
-    missions.fetch,
-    missions.report,
+    *(missions.run, missions.init, missions.fetch, missions.fly, missions.verify, missions.report),
+    *(tables.solve, tables.predict, tables.catalog),
+    *(surrogates.datagen, surrogates.train, surrogates.tune, surrogates.evaluate, surrogates.refine),
     missions.ui,
 ):
-    app.command()(_explained(_command))
+    app.command(short_help=str(_command.__doc__).partition("\n")[0])(_explained(_command))
 
 
 class _Warnings(logging.Handler):

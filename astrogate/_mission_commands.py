@@ -16,11 +16,13 @@ if TYPE_CHECKING:
 
 _MAX_FAULTS_SHOWN = 20
 
-_Problem = Annotated[str, typer.Argument(metavar="PROBLEM", help="gtoc11, tour, or your own as module:object.")]
+_Problem = Annotated[str, typer.Argument(metavar="PROBLEM", help="Such as gtoc11 or tour; or module:object.")]
 
 
 def run(
-    source: Annotated[str, typer.Argument(metavar="PROBLEM|CONFIG.toml", help="gtoc11, tour, or a config file.")],
+    source: Annotated[
+        str, typer.Argument(metavar="PROBLEM|CONFIG.toml", help="gtoc11, gtoc9, gtocx, tour, or a config.")
+    ],
     preset: shared.Preset = None,
     catalog: shared.CatalogFile = None,
     epoch: shared.Epoch = None,
@@ -45,8 +47,7 @@ def run(
       astrogate run gtoc11 --preset quick --out out
       astrogate run tour.toml --set seed=1 --until search
     """
-    flags = {key: str(value) for key, value in (("fleet", fleet), ("epoch", epoch)) if value is not None}
-    settings = parse_assignments(assignments) | flags
+    settings = parse_assignments(assignments, fleet=fleet and str(fleet), epoch=epoch)
     with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
         options: dict[str, Any] = {"preset": preset, "catalog": catalog, "seed": seed, "start": start, "until": until}
         result = experiments.run(source, out, settings=settings, executor=executor, monitor=monitor, **options)

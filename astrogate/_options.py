@@ -16,6 +16,15 @@ import experiments
 if TYPE_CHECKING:
     from datagen import Executor, Monitor
 
+Task = Annotated[
+    str, typer.Argument(metavar="TASK", help="Such as ring-transfer, rendezvous or lambert; or module:object.")
+]
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A folder, models:/NAME@ALIAS, or a pretrained model's task.")
+]
+OwnTask = Annotated[
+    str | None, typer.Option("--task", metavar="TASK", help="The task, such as your own module:object.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only the result, warnings and errors.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
@@ -33,15 +42,15 @@ Assignments = Annotated[
 OwnProblem = Annotated[str | None, typer.Option("--problem", metavar="MODULE:OBJECT", help="A problem of your own.")]
 
 
-def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
-    """Read the `KEY=VALUE` of each `--set`."""
+def parse_assignments(assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """Read the `KEY=VALUE` of each `--set`, and add the flags that were given."""
     values = {}
     for assignment in assignments or ():
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise dynamics.InputError(f"{assignment!r} is not of the form KEY=VALUE, such as seed=3.")
         values[key.strip()] = experiments.parse_value(text)
-    return values
+    return values | {key: value for key, value in flags.items() if value is not None}
 
 
 @contextmanager
@@ -68,7 +77,7 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 
-def print_result(as_json: bool, content: Mapping[str, Any], *lines: str) -> None:
+def print_result(as_json: bool, content: object, *lines: str) -> None:
     """Print a command's result on standard output: for a script, or for a person."""
     print(json.dumps(_jsonable(content), default=str) if as_json else printable("\n".join(lines)))
 

@@ -1,10 +1,13 @@
 """Spreading work over a Dask cluster whose workers share no disk with the caller."""
 
 import itertools
+import site
+import sys
 import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from types import ModuleType
 from typing import Any, Self, TypeVar
 
 import cloudpickle
@@ -52,8 +55,8 @@ class DaskExecutor(Executor):
         self, function: Callable[[_Item], _Result], items: Iterable[_Item], *, threads: bool = False
     ) -> Iterator[_Result]:
         # The function and its bound data travel once. As a task's result, and not scattered, they outlive any worker.
-        shared = self._submit(bytes, cloudpickle.dumps(function))
-        jobs = (self._submit(_call, shared, cloudpickle.dumps(item)) for item in items)
+        shared = self._submit(bytes, _pickled(function))
+        jobs = (self._submit(_call, shared, _pickled(item)) for item in items)
         pending: deque[Future] = deque()
         try:
             while True:
@@ -81,6 +84,31 @@ class DaskExecutor(Executor):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _pickled(value: object) -> bytes:
+    """Pickle with the code of the user's own scripts inside, since the workers cannot import those."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    scripts = [
+        module for name, module in list(sys.modules.items()) if name not in registered and _is_script(name, module)
+    ]
+    for module in scripts:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(value))
+    finally:
+        for module in scripts:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_script(name: str, module: object) -> bool:
+    """Tell whether a module is a lone file that is not installed."""
+    if "." in name or name == "__main__" or type(module) is not ModuleType or module.__name__ != name:
+        return False
+    file = vars(module).get("__file__") or ""
+    return file.endswith(f"{name}.py") and not file.startswith(
+        (sys.prefix, sys.base_prefix, site.getusersitepackages())
+    )
 
 
 def _call(function: bytes, item: bytes) -> Any:

@@ -1,15 +1,15 @@
 from ._catalogs import fetch as fetch
+from ._catalogs import warn_of_rejected_rows as warn_of_rejected_rows
 from ._model_registry import model_folder as model_folder
 from ._report import report as report
 from ._run import Run as Run
 from ._run import run as run
-from ._settings import build_settings as build_settings
 from ._solutions import fly as fly
 from ._solutions import verify as verify
 from ._study import Study as Study
 from ._study import tune_settings as tune_settings
+from ._surrogate_config import surrogate_config as surrogate_config
 from ._template import init as init
 from ._toml import parse_value as parse_value
-from ._toml import read_toml as read_toml
 from ._tracking import tracked as tracked
 from ._ui import ui as ui

@@ -74,10 +74,14 @@ def choose_catalog(problem: Problem[Any], given: Path | None, seed: int, out: Pa
 
 def load_catalog(problem: Problem[Any], path: Path, epoch: float | str | None) -> Catalog:
     """Read a catalogue, and tell the user of any rows that cannot be used."""
-    catalog = problem.read_catalog(path, epoch)
+    return warn_of_rejected_rows(problem.read_catalog(path, epoch), path)
+
+
+def warn_of_rejected_rows(catalog: Catalog, path: Path) -> Catalog:
+    """Count the rows of a catalogue that are left out, and name the first few."""
     if count := len(catalog.rejected):
         named = (f"line {row.line} ({row.name}): {row.reason}" for row in catalog.rejected[:_ROWS_NAMED].itertuples())
-        rest = f"; `astrogate catalog {path}` names them all" if count > _ROWS_NAMED else ""
+        rest = f"; `astrogate catalog {path}` names them" if count > _ROWS_NAMED else ""
         logging.getLogger("astrogate").warning(
             f"{count:,} of {count + len(catalog):,} rows of {path} are left out: {'; '.join(named)}{rest}."
         )

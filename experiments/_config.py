@@ -112,12 +112,17 @@ def load_table(table: Mapping[str, Any], problem: Problem[Any], origin: str) -> 
     )
 
 
-def _split(table: Mapping[str, Any], origin: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Part the header from the problem's settings."""
-    head = respell({key: value for key, value in table.items() if plain(key) in Header.model_fields}, Header, origin)
-    version = validate({"version": head.get("version", CONFIG_VERSION)}, Header, origin).version
+def check_version(table: Mapping[str, Any], origin: str) -> None:
+    """Refuse a config from a newer release, before its unknown keys can be taken for mistakes."""
+    version = validate({plain(k): v for k, v in table.items() if plain(k) == "version"}, Header, origin).version
     if version > CONFIG_VERSION:
         raise InputError(f"{origin}: config version {version} is newer than this release reads. Upgrade Astrogate.")
+
+
+def _split(table: Mapping[str, Any], origin: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Part the header from the problem's settings."""
+    check_version(table, origin)
+    head = respell({key: value for key, value in table.items() if plain(key) in Header.model_fields}, Header, origin)
     return head, {key: value for key, value in table.items() if plain(key) not in Header.model_fields}
 
 

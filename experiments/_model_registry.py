@@ -1,5 +1,6 @@
 """Models in MLflow's registry: putting them there, and getting them back."""
 
+import re
 import shutil
 import tempfile
 from contextlib import suppress
@@ -23,10 +24,11 @@ _DIGEST_TAG = "astrogate.sha256"
 _FILES = Path("data") / "model"
 
 
-def register_model(client: "MlflowClient", run_id: str, folder: Path, name: str, alias: str | None) -> str:
-    """Log a model with a run, register it unless the same files already are, and return its URI."""
+def register_model(client: "MlflowClient", run_id: str, folder: Path, name: str, alias: str | None) -> list[str]:
+    """Log a model with a run, register it unless the same files already are, and return its URIs."""
     from mlflow.exceptions import MlflowException
 
+    name = re.sub(r"[^\w-]+", "-", name)[:200]  # It stands in a URI, and may come from the name of a file.
     with tempfile.TemporaryDirectory() as scratch:
         _package(folder, Path(scratch))
         client.log_artifacts(run_id, scratch, name)
@@ -42,7 +44,8 @@ def register_model(client: "MlflowClient", run_id: str, folder: Path, name: str,
         client.set_registered_model_alias(name, NEWEST_ALIAS, version)
     if alias:
         client.set_registered_model_alias(name, alias, version)
-    return f"models:/{name}/{version}" + (f", also models:/{name}@{alias}" if alias else "")
+    aliases = [alias] if alias else [] if same else [NEWEST_ALIAS]
+    return [f"models:/{name}/{version}", *(f"models:/{name}@{alias}" for alias in aliases)]
 
 
 def _package(folder: Path, out: Path) -> None:
@@ -81,14 +84,24 @@ def _download(model: str, destination: str) -> Path:
     if (database := database_path(uri)) and not database.exists():
         raise InputError(f"{model}: there is no MLflow store at {database}. Change folder, or set MLFLOW_TRACKING_URI.")
     try:
-        client = open_store(uri)
+        location = _location(open_store(uri), model)
         from mlflow.artifacts import download_artifacts
 
-        return Path(
-            download_artifacts(model, dst_path=destination, tracking_uri=uri, registry_uri=client._registry_uri)
-        )
+        return Path(download_artifacts(location, dst_path=destination, tracking_uri=uri))
     except Exception as error:  # MLflow passes on the errors of every database, server and disk behind it.
         remedy = "Check the name and the alias on the Models page of `astrogate ui`, or give the model's folder."
         raise InputError(
             without_password(f"Cannot load {model} from MLflow at {uri}: {error}. {remedy}", uri)
         ) from error
+
+
+def _location(client: "MlflowClient", model: str) -> str:
+    """Resolve a URI through `client`; MLflow's own resolver would ask whichever store is the process's default."""
+    name, separator, rest = re.split(r"([/@]|$)", model.partition(":/")[2], maxsplit=1)
+    if model.startswith("runs:/"):
+        return f"{client.get_run(name).info.artifact_uri}/{rest}"
+    if separator == "@":
+        rest = client.get_model_version_by_alias(name, rest).version
+    elif rest in ("", "latest"):
+        rest = str(max(int(found.version) for found in client.get_registered_model(name).latest_versions))
+    return client.get_model_version_download_uri(name, rest)

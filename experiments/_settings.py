@@ -133,9 +133,6 @@ def _describe(fault: Mapping[str, Any]) -> str:
     return f"{key} = {str(fault['input'])[:80]!r}: {message}."
 
 
-def build_settings(model: type[_Model], *layers: tuple[str, Mapping[str, Any]]) -> _Model:
-    """Build `model` from tables laid one over another, each given with its origin."""
-    table: dict[str, Any] = {}
-    for origin, layer in layers:
-        table = overlay(table, respell(nest(layer), model, origin))
-    return validate(table, model, " and ".join(origin for origin, layer in layers if layer))
+def build_settings(model: type[_Model], table: Mapping[str, Any], origin: str) -> _Model:
+    """Build `model` from a table as a user wrote it."""
+    return validate(respell(table, model, origin), model, origin)

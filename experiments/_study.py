@@ -86,7 +86,7 @@ def tune_settings(
     config = load_config(source, with_header(settings, preset=preset, catalog=catalog, seed=seed))
     if not config.header.tune:
         raise InputError(f"{source}: there is nothing to tune. {_EXAMPLE}")
-    tune = build_settings(_Tune, (f"{source}, [tune]", config.header.tune))
+    tune = build_settings(_Tune, config.header.tune, f"{source}, [tune]")
     space = dict(_distributions(config, tune.ranges, f"{source}, [tune.ranges]"))
     folder, monitor = Path(out or Path("out") / config.name), monitor or Monitor()
     with locked(folder):
@@ -119,7 +119,7 @@ def _range_tables(ranges: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
 def _distributions(config: Config, ranges: Mapping[str, Any], origin: str) -> Iterator[tuple[str, BaseDistribution]]:
     for typed, table in _range_tables(ranges):
         (key,) = flatten(respell(nest({typed: None}), config.problem.settings_type, origin))
-        span = build_settings(_Range, (f"{origin} {key}", {"log": False} | table))
+        span = build_settings(_Range, table, f"{origin} {key}")
         for value in span.choices or (span.low, span.high):
             config.changed({key: value}, origin)
         if span.choices or span.low is None or span.high is None:

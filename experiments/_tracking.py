@@ -1,5 +1,6 @@
 """Recording a job in MLflow. Tracking may fail at any time; the job goes on without it."""
 
+import functools
 import hashlib
 import logging
 import platform
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from datagen import Monitor
+from dynamics import InputError
 
 from ._journal import Relay
 from ._model_registry import register_model
@@ -42,10 +44,13 @@ class _Connection:
 
     def __init__(self, user: Monitor, alias: str | None) -> None:
         self.user, self.alias, self.working, self._uri = user, alias, True, tracking_uri()
-        with self.guarded():
-            self.client = open_store(self._uri)
-            self.experiment = experiment_id(self.client)
-            mark_killed_runs(self.client, self.experiment)
+
+    @functools.cached_property
+    def experiment(self) -> str:
+        self.client = open_store(self._uri)
+        experiment = experiment_id(self.client)
+        mark_killed_runs(self.client, experiment)
+        return experiment
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -59,28 +64,32 @@ class _Connection:
 
 
 class Tracker(Monitor):
-    """One MLflow run."""
+    """One MLflow run. It begins with its first report, so a command that refuses its input leaves no trace."""
 
     def __init__(self, connection: _Connection, name: str, tags: Mapping[str, str]) -> None:
-        self._connection = connection
+        self._connection, self._name, self._tags = connection, name, {**tags, **process_tags()}
         self._metrics: list[tuple[str, float, int, int]] = []
         self._params: dict[str, str] = {}
-        self._flushed_at = time.monotonic()
+        self._started_ms, self._flushed_at = _now_ms(), time.monotonic()
         self._id = ""
-        if connection.working:
+
+    def _live(self) -> bool:
+        """Begin the run if it has not begun, and tell whether it can be written to."""
+        if (connection := self._connection).working and not self._id:
             with connection.guarded():
-                run = connection.client.create_run(
-                    connection.experiment, tags={**tags, **process_tags()}, run_name=name
-                )
-                self._id = run.info.run_id
+                experiment = connection.experiment
+                self._id = connection.client.create_run(
+                    experiment, self._started_ms, self._tags, self._name
+                ).info.run_id
+        return connection.working
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> None:
-        if self._connection.working:
+        if self._live():
             with self._connection.guarded():
                 getattr(self._connection.client, method)(self._id, *arguments, **options)
 
     def _flush(self) -> None:
-        if self._metrics and self._connection.working:
+        if self._metrics and self._live():
             from mlflow.entities import Metric
 
             self._call("log_batch", metrics=[Metric(*point) for point in self._metrics])
@@ -98,13 +107,13 @@ class Tracker(Monitor):
         texts = {_key(key): str(value)[:_MAX_PARAM_CHARACTERS] for key, value in flatten(values).items()}
         new = {key: text for key, text in texts.items() if key not in self._params}
         self._params |= new
-        if new and self._connection.working:
+        if new and self._live():
             from mlflow.entities import Param
 
             self._call("log_batch", params=[Param(key, text) for key, text in new.items()])
 
     def metrics(self, values: Mapping[str, float], step: int | None = None) -> None:
-        now_ms = time.time_ns() // 1_000_000
+        now_ms = _now_ms()
         self._metrics += [(_key(name), float(value), now_ms, int(step or 0)) for name, value in values.items()]
         self._flush_if_due()
 
@@ -115,32 +124,40 @@ class Tracker(Monitor):
             self._call("log_artifact", str(path))
 
     def model(self, folder: Path, name: str) -> None:
-        if (connection := self._connection).working:
-            with connection.guarded():
-                uri = register_model(connection.client, self._id, folder, name, connection.alias)
-                connection.user.say(f"The model is registered in MLflow as {uri}.")
+        if self._live():
+            with (connection := self._connection).guarded():
+                uris = register_model(connection.client, self._id, folder, name, connection.alias)
+                connection.user.say(f"Registered in MLflow as {' and '.join(uris)}.")
 
-    def child(self, name: str) -> Any:
-        return Tracker(self._connection, name, {"mlflow.parentRunId": self._id}).running()
+    @contextmanager
+    def child(self, name: str) -> Iterator[Monitor]:
+        self._live()
+        with Tracker(self._connection, name, {"mlflow.parentRunId": self._id}).running() as child:
+            child._live()
+            yield child
 
     @contextmanager
     def running(self) -> Iterator["Tracker"]:
         """End the run when the block ends, with the status that fits."""
-        status = "FAILED"
+        status = "FINISHED"
         try:
             yield self
-            status = "FINISHED"
-        except (KeyboardInterrupt, SystemExit, GeneratorExit):
-            status = "KILLED"
-            raise
         except Exception as error:
-            pruned = type(error).__name__ == "TrialPruned"
-            status = "FINISHED" if pruned else status
-            self._call("set_tag", "pruned" if pruned else "error", "true" if pruned else str(error)[:1000])
+            status = "FAILED"
+            if self._id:
+                self._call("set_tag", "error", f"{type(error).__name__}: {error}"[:1000])
+            raise
+        except BaseException:
+            status = "KILLED"
             raise
         finally:
             self._flush()
-            self._call("set_terminated", status)
+            if self._id:
+                self._call("set_terminated", status)
+
+
+def _now_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 def _key(name: str) -> str:
@@ -156,6 +173,8 @@ def tracked(name: str, monitor: Monitor | None = None, *, alias: str | None = No
     Args:
         alias: Given to each model that the job registers, for `models:/name@alias`.
     """
+    if alias is not None and not re.fullmatch(r"(?!(latest|v\d+)$)[\w-]{1,255}", alias, re.ASCII | re.IGNORECASE):
+        raise InputError(f"{alias!r} cannot be an alias. Use letters, digits, - and _, but not `latest` or `v1`.")
     monitor = monitor or Monitor()
     tags = {f"version.{library}": version for library, version in versions().items()}
     with Tracker(_Connection(monitor, alias), name, tags | {"mlflow.source.name": "astrogate"}).running() as tracker:

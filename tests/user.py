@@ -9,10 +9,13 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from typer.testing import CliRunner
 
+import surrogates
 from astrogate._cli import app
 from experiments._store import experiment_id, open_store, tracking_uri
 
@@ -47,10 +50,10 @@ def call(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
-def start(*arguments, module="astrogate", output=subprocess.PIPE, **environment):
+def start(*arguments, module="astrogate", output=subprocess.PIPE, cwd=None, **environment):
     """Start a command as a process of its own."""
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    return subprocess.Popen(command, env=os.environ | environment, text=True, stdout=output, stderr=output)
+    return subprocess.Popen(command, cwd=cwd, env=os.environ | environment, text=True, stdout=output, stderr=output)
 
 
 @contextmanager
@@ -105,3 +108,17 @@ def tracked_runs():
     """Return a client, and the store's runs from first to last."""
     client = open_store(tracking_uri())
     return client, client.search_runs([experiment_id(client)], order_by=["attributes.start_time ASC"])
+
+
+@pytest.fixture(scope="session")
+def small_model(tmp_path_factory):
+    """Return a roughly trained model of a table, and some cases for it."""
+    table = pd.DataFrame(np.random.default_rng(0).uniform(size=(300, 2)), columns=["x", "y"])
+    folder, settings = (
+        tmp_path_factory.getbasetemp() / "small-model",
+        surrogates.TrainSettings(steps=20, width=8, depth=1),
+    )
+    model = surrogates.train(
+        table.assign(z=table.x * table.y), folder, inputs=["x", "y"], targets=["z"], settings=settings
+    )
+    return model, table.head()

@@ -1,1 +1,1 @@
-from tests.user import empty_store, home  # noqa: F401
+from tests.user import empty_store, home, small_model  # noqa: F401

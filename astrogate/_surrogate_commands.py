@@ -1,0 +1,227 @@
+"""The commands that make and judge surrogates, and `tune`, which serves problems too."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import astrogate
+import dynamics
+import problems
+
+from . import _options as shared
+from ._options import open_executor, open_monitor, parse_assignments, print_result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from surrogates import Model
+
+_Data = Annotated[Path, typer.Argument(metavar="DATA", help="A dataset's folder, or a CSV or Parquet table.")]
+_ModelOut = Annotated[Path, typer.Option(metavar="MODEL", help="The new model's folder.")]
+_Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file with [datagen] and [train] tables.")]
+_Inputs = Annotated[list[str] | None, typer.Option(metavar="A,B", help="For your own table: columns to learn from.")]
+_Targets = Annotated[list[str] | None, typer.Option(metavar="C,D", help="For your own table: columns to estimate.")]
+_Group = Annotated[str | None, typer.Option(metavar="COLUMN", help="Rows equal in this are held out together.")]
+_Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The name in MLflow; by default the task's.")]
+_Alias = Annotated[str | None, typer.Option("--alias", metavar="ALIAS", help="Make it models:/NAME@ALIAS.")]
+
+
+def _columns(options: list[str] | None) -> list[str] | None:
+    return [name.strip() for option in options for name in option.split(",") if name.strip()] if options else None
+
+
+def _text(table: "pd.DataFrame") -> str:
+    return str(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+
+
+def _print_model(model: "Model", as_json: bool, extra: Mapping[str, Any] | None = None, *lines: str) -> None:
+    errors = model.card.errors
+    figures = (
+        f"{output} on held-out rows: " + ", ".join(f"{name} {value:.4g}" for name, value in found.items())
+        for output, found in errors.items()
+    )
+    content = {"model": model.folder, "name": model.card.name, "errors": errors, **(extra or {})}
+    print_result(as_json, content, *lines, *(f"Error in {line}" for line in figures), f"Model: {model.folder}")
+
+
+def datagen(
+    task: shared.Task,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The dataset's folder.")],
+    count: Annotated[int | None, typer.Option(metavar="N", help="How many cases to solve.")] = None,
+    seed: shared.Seed = None,
+    ranges: Annotated[
+        list[str] | None, typer.Option("--range", metavar="NAME=LOW:HIGH", help="A sampling range; repeatable.")
+    ] = None,
+    catalog: shared.CatalogFile = None,
+    epoch: shared.Epoch = None,
+    along: Annotated[int | None, typer.Option(metavar="N", help="Also keep N points along each trajectory.")] = None,
+    config: _Config = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    quiet: shared.Quiet = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Sample cases of a task and solve them exactly, into a dataset.
+
+    The same command resumes after an interruption, and with a larger --count extends the dataset.
+
+    \b
+    Example:
+      astrogate datagen ring-transfer --count 20000 --range a_au=2:3 --out data
+    """
+    spans = {
+        name: span.split(":") if isinstance(span, str) else span for name, span in parse_assignments(ranges).items()
+    }
+    if faulty := [name for name, span in spans.items() if not isinstance(span, list) or len(span) != 2]:
+        raise dynamics.InputError(f"--range {faulty[0]} needs two numbers, as in {faulty[0]}=2:3.")
+    recipe: dict[str, Any] = {"seed": seed, "ranges": spans, "catalog": catalog, "epoch": epoch, "along": along}
+    with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
+        dataset = astrogate.datagen(task, count, out, **recipe, config=config, executor=executor, monitor=monitor)
+    totals = {key: dataset.manifest[key] for key in ("task", "solves", "status_counts")}
+    print_result(as_json, {"dataset": out} | totals, f"Dataset: {out}")
+
+
+def train(
+    data: _Data,
+    out: _ModelOut,
+    task: shared.OwnTask = None,
+    inputs: _Inputs = None,
+    targets: _Targets = None,
+    group: _Group = None,
+    name: _Name = None,
+    alias: _Alias = None,
+    seed: shared.Seed = None,
+    assignments: shared.Assignments = None,
+    config: _Config = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Train a model on solved cases, and register it in MLflow.
+
+    The same command resumes after an interruption. The main settings are steps, width, depth and learning_rate.
+
+    \b
+    Examples:
+      astrogate train data --out model --set steps=8000 --alias champion
+      astrogate train runs.csv --inputs mass_kg,thrust_n --targets tof_days --out model
+    """
+    options: dict[str, Any] = {"task": task, "inputs": _columns(inputs), "targets": _columns(targets), "group": group}
+    options |= {"name": name, "alias": alias, "config": config, "settings": parse_assignments(assignments, seed=seed)}
+    with open_monitor(quiet) as monitor:
+        model = astrogate.train(data, out, **options, overwrite=overwrite, monitor=monitor)
+    _print_model(model, as_json)
+
+
+def tune(
+    source: Annotated[
+        str, typer.Argument(metavar="DATA|PROBLEM|CONFIG.toml", help="Data for a network, or a mission to tune.")
+    ],
+    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Trials in all; earlier ones in --out count.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The study's folder; by default under out/.")] = None,
+    seed: shared.Seed = None,
+    assignments: shared.Assignments = None,
+    time_weight: Annotated[
+        float | None, typer.Option(metavar="W", help="Minimise a network's error times its inference time ** W.")
+    ] = None,
+    task: shared.OwnTask = None,
+    inputs: _Inputs = None,
+    targets: _Targets = None,
+    group: _Group = None,
+    name: _Name = None,
+    alias: _Alias = None,
+    config: _Config = None,
+    preset: shared.Preset = None,
+    catalog: shared.CatalogFile = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    quiet: shared.Quiet = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Search for the best network for some data, or the best settings for a mission.
+
+    For data it trains and registers the best network. For a problem or a config it searches the ranges in the [tune]
+    table for the best estimated score, and writes a config. The same command resumes a study.
+
+    \b
+    Examples:
+      astrogate tune data --trials 20 --time-weight 0.5
+      astrogate tune mission.toml --trials 30 --catalog Candidate_Asteroids.txt
+    """
+    network: dict[str, Any] = {"task": task, "inputs": _columns(inputs), "targets": _columns(targets), "group": group}
+    network |= {"name": name, "alias": alias, "config": config, "time_weight": time_weight}
+    mission = {"preset": preset, "catalog": catalog}
+    is_problem = source in problems.problem_names() or (":" in source and not Path(source).exists())
+    is_mission = is_problem or source.lower().endswith(".toml")
+    options = {key: value for key, value in (network | mission).items() if value is not None}
+    if stray := [key for key in options if (key in mission) != is_mission]:
+        raise dynamics.InputError(f"--{stray[0].replace('_', '-')} does not apply to tuning {source}. Leave it out.")
+    options |= {"trials": trials, "settings": parse_assignments(assignments, seed=seed)}
+    with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
+        if is_mission:
+            study = astrogate.tune_settings(source, out, **options, executor=executor, monitor=monitor)
+            content = {"config": study.config, "best": study.best, "trials": study.trials.to_dict("records")}
+            print_result(as_json, content, _text(study.trials.head(10)), f"Best settings: {study.config}")
+        else:
+            found = astrogate.tune(source, out, **options, executor=executor, monitor=monitor)
+            content = {"settings": found.settings.model_dump(), "trials": found.trials.to_dict("records")}
+            _print_model(found.model, as_json, content, _text(found.trials))
+
+
+def evaluate(
+    model: shared.Model,
+    data: _Data,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="For the plots; by default under out/.")] = None,
+    training: Annotated[Path | None, typer.Option(metavar="DATA", help="Cases for the tree to learn from.")] = None,
+    task: shared.OwnTask = None,
+    overwrite: shared.Overwrite = False,
+    quiet: shared.Quiet = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Score a model on solved cases, beside the analytic baseline and a boosted tree.
+
+    Prints the errors, and writes a parity plot and the error against each input.
+
+    \b
+    Example:
+      astrogate evaluate model data
+    """
+    out = out or next(path for n in itertools.count(1) if not (path := Path(f"out/evaluation-{n}")).exists())
+    with open_monitor(quiet) as monitor:
+        found = astrogate.evaluate(model, data, out, task=task, training=training, overwrite=overwrite, monitor=monitor)
+    content = {"errors": found.table.to_dict("records"), "notes": found.notes, "out": out}
+    print_result(as_json, content, _text(found.table), f"Plots: {out}")
+
+
+def refine(
+    model: shared.Model,
+    data: _Data,
+    count: Annotated[int, typer.Option(metavar="N", help="How many new cases to solve.")],
+    out: _ModelOut,
+    seed: shared.Seed = None,
+    random: Annotated[bool, typer.Option("--random", help="Choose the cases at random, as a control.")] = False,
+    task: shared.OwnTask = None,
+    catalog: shared.CatalogFile = None,
+    epoch: shared.Epoch = None,
+    alias: _Alias = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    quiet: shared.Quiet = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Improve a model by a round of active learning.
+
+    Solves new cases where the model is least sure, and trains on those and on DATA, which it was trained on.
+
+    \b
+    Example:
+      astrogate refine model data --count 5000 --out better-model
+    """
+    options: dict[str, Any] = {"count": count, "seed": seed or 0, "random": random, "task": task, "alias": alias}
+    options |= {"catalog": catalog, "epoch": epoch}
+    with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
+        refined = astrogate.refine(model, data, out, **options, executor=executor, monitor=monitor)
+    _print_model(refined, as_json)

@@ -1,0 +1,82 @@
+"""A real scheduler and two real workers on loopback, each in a folder of its own."""
+
+import os
+import shutil
+import socket
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from datagen import DaskExecutor, Dataset, Executor, Monitor, generate, get_task
+from dynamics import InputError
+from tests.user import ROOT, call, free_port, listening, serving, wait_until
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    port = free_port()
+    address, loopback = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
+    with ExitStack() as stack:
+
+        def launch(*arguments):
+            folder = tmp_path_factory.mktemp("node")
+            return stack.enter_context(serving(*arguments, *loopback, "--no-dashboard", module="dask", cwd=folder))
+
+        scheduler = launch("scheduler", "--port", port)
+        wait_until(lambda: listening(scheduler, port), scheduler)
+        workers = [launch("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
+        with DaskExecutor(address, wait_s=300) as executor:
+            wait_until(lambda: executor._slots() == 2, workers[1])
+        yield address, workers
+
+
+def test_results_come_in_order_from_both_workers_and_errors_come_through(cluster):
+    def job(number):
+        if number < 0:
+            raise InputError("negative")
+        time.sleep(0.02)
+        return number, os.getpid()
+
+    address, workers = cluster
+    with DaskExecutor(address) as executor:
+        numbers, pids = zip(*executor.map(job, range(40)), strict=True)
+        assert (numbers, set(pids)) == (tuple(range(40)), {worker.pid for worker in workers})
+        with pytest.raises(InputError, match="negative"):
+            list(executor.map(job, [1, -1]))
+
+
+def test_a_task_in_the_users_own_file_gives_the_local_rows(cluster, home):
+    shutil.copy(ROOT / "tests/toy_task.py", "task_for_cluster.py")
+    command = ("datagen", "task_for_cluster:Hypotenuse", "--count", 400)
+    assert call(*command, "--out", "spread", "--scheduler", cluster[0]).exit_code == 0
+    call(*command, "--out", "local", "--workers", 1)
+    pd.testing.assert_frame_equal(Dataset.open("spread").read(), Dataset.open("local").read(), check_exact=True)
+
+
+def test_the_rows_equal_the_local_ones_though_a_worker_is_killed_midway(cluster, tmp_path):
+    address, workers = cluster
+
+    class Saboteur(Monitor):
+        def progress(self, label, done, total):
+            if done >= total / 4:
+                workers[0].kill()
+
+    task = type(get_task("ring-transfer"))()
+    task.batch_size = 16
+    with DaskExecutor(address) as executor:
+        spread = generate(task, 320, tmp_path / "spread", executor=executor, monitor=Saboteur())
+    assert workers[0].wait() < 0
+    local = generate(task, 320, tmp_path / "local", executor=Executor(1))
+    pd.testing.assert_frame_equal(spread.read(), local.read(), check_exact=True)
+
+
+def test_no_scheduler_at_the_address(home, monkeypatch):
+    monkeypatch.setattr("datagen._dask._CONNECT_S", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        result = call("datagen", "ring-transfer", "--count", 1, "--out", "data", "--scheduler", address)
+    assert (result.exit_code, "No Dask scheduler answers" in result.stderr, Path("data").exists()) == (2, True, False)
