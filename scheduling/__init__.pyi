@@ -1,0 +1,5 @@
+from ._assign import assign as assign
+from ._methods import schedule as schedule
+from ._problem import Opportunities as Opportunities
+from ._problem import Schedule as Schedule
+from ._synthetic import synthetic_opportunities as synthetic_opportunities
