@@ -61,9 +61,11 @@ def match_columns(names: Iterable[str], path: Path | str) -> dict[str, list[Colu
         ]
         for quantity, (spellings, units) in _QUANTITIES.items()
     }
-    _place_omegas(keys, found, path)
+    found["q"].sort(key=lambda column: column.name.startswith("Q"))  # Q beside q is the aphelion.
     for quantity, columns in found.items():
-        _refuse_twins(quantity, columns, keys, path)
+        if columns and quantity != "q":
+            _refuse_twins(quantity, columns[0].name, keys, path)
+    _place_omegas(keys, found, path)
     return found
 
 
@@ -81,11 +83,7 @@ def _place_omegas(keys: dict[str, str], found: dict[str, list[Column]], path: Pa
             raise InputError(f"{path}: cannot tell which omega is which. Name the columns node_deg and argp_deg.")
 
 
-def _refuse_twins(quantity: str, columns: list[Column], keys: dict[str, str], path: Path | str) -> None:
-    if not columns or quantity == "q":  # Q beside q is the aphelion.
-        columns.sort(key=lambda column: column.name.startswith("Q"))
-        return
-    best = columns[0].name
+def _refuse_twins(quantity: str, best: str, keys: dict[str, str], path: Path | str) -> None:
     twins = [name for name, key in keys.items() if name != best and key in (keys[best], keys[best] + "again")]
     if twins:
         raise InputError(f'{path}: both "{best}" and "{twins[0]}" could be the {quantity}. Remove or rename one.')

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ._catalog import ELEMENT_COLUMNS, Catalog
 from ._catalog_columns import Column, match_columns
@@ -142,6 +143,7 @@ def _read_sheet(path: Path | str) -> Sheet:
             f"the columns, such as: name {' '.join(ELEMENT_COLUMNS)}"
         )
     text = dict(zip(_GTOC11_COLUMNS, sheet.text.values(), strict=True))
+    text["name"] = pc.replace_substring_regex(text["name"], r"^(\d+)[.,]0*$", r"\1")
     return Sheet(sheet.table.set_axis(_GTOC11_COLUMNS, axis=1), text, sheet.lines)
 
 

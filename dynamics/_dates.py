@@ -16,8 +16,8 @@ _MJD_ZERO = datetime.datetime(1858, 11, 17)
 _JD_OF_MJD_ZERO = 2_400_000.5
 _MJD_OF_MJD2000_ZERO = 51_544.0
 _JULIAN_DATES = (1.7e6, 3.4e6)
-# Below 1900, a bare number is more likely a year or a count of days since 2000 than an MJD.
-_BARE_MJDS = (15_020.0, 1e6)
+# Before 2000, a bare number is more likely a year, an MJD2000 or a spreadsheet's day number than an MJD.
+_BARE_MJDS = (_MJD_OF_MJD2000_ZERO, 1e6)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SCALED = re.compile(r"(mjd2000\b|mjd|jd)[\s:=]*(\d+(?:[.,]\d*)?)|(\d+(?:[.,]\d*)?)\s*(mjd2000|mjd|jd)")
 _PACKED = re.compile(r"([I-L])(\d\d)([1-9A-C])([1-9A-V])")
@@ -106,6 +106,8 @@ def _parse(text: str, day_first: bool | None) -> float:
         number = float((scaled[2] or scaled[3]).replace(",", "."))
         if not math.isnan(mjd := float(_from_numbers(np.array(number), scaled[1] or scaled[4]))):
             return mjd
+    if re.fullmatch(r"-?\d{1,5}(\.\d*)?", text):
+        raise InputError(f"may be a year or a spreadsheet's day number (an MJD this early is written 'MJD {text}')")
     fraction = 0.0
     if clock := _CLOCK.search(text):
         text, fraction = text[: clock.start()], _day_fraction(clock)

@@ -21,21 +21,21 @@ class Layout:
     Attributes:
         names: The header's cells; empty if there is no header.
         first_row: How many lines come before the data.
-        numbers: How many cells of the sample this layout makes into numbers.
+        digits: How many of the sample's digits this layout puts into numbers.
     """
 
     delimiter: str
     width: int
     names: tuple[str, ...]
     first_row: int
-    numbers: int
+    digits: int
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
     """Choose the delimiter that gives a header as wide as the rows below it, and then the most numbers."""
     layouts = [_layout(lines, delimiter) for delimiter in _DELIMITERS]
-    most = max(layout.numbers for layout in layouts)
-    return max(layouts, key=lambda it: (bool(it.names) and 2 * it.numbers >= most, it.numbers, it.width > 1))
+    most = max(layout.digits for layout in layouts)
+    return max(layouts, key=lambda it: (bool(it.names) and 2 * it.digits >= most, it.digits, it.width > 1))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -63,13 +63,15 @@ def _layout(lines: Sequence[str], delimiter: str) -> Layout:
         for at in rows
         if at < start and words[at] > 3 * numbers[at] and _could_head(rows[at], width, exact=delimiter == SPACES)
     ]
-    total = sum(numbers[at] for at in body)
+    total = sum(sum(map(str.isdigit, cell)) for at in body for cell in rows[at] if NUMBER_LIKE.fullmatch(cell))
     if not headers:
         return Layout(delimiter, width, (), body[0] if body and len(rows[body[0]]) == width else start, total)
-    header = max(headers, key=lambda at: (not _is_units(rows[at]), words[at]))
+    header = max(
+        headers, key=lambda at: (not _is_units(rows[at]), min(words[at], width), not lines[at].startswith("#"))
+    )
     names = rows[header]
     if _is_units(units := rows.get(header + 1, [])) and len(units) == len(names):
-        names = [f"{name} ({unit})" if column_key(unit) else name for name, unit in zip(names, units, strict=True)]
+        names = list(map(_with_unit, names, units))
         header += 1
     return Layout(delimiter, max(width, len(names)), tuple(names), header + 1, total)
 
@@ -80,3 +82,8 @@ def _could_head(cells: Sequence[str], width: int, *, exact: bool) -> bool:
 
 def _is_units(cells: Sequence[str]) -> bool:
     return any(cells) and all(column_key(cell) in _UNITS for cell in cells)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    stated = not column_key(unit) or f"_{column_key(unit)}_" in f"{column_key(name)}_"
+    return name if stated else f"{name} ({unit})"

@@ -19,7 +19,7 @@ UNREADABLE = "#UNREADABLE: "
 
 _EXPONENT = r"([eEdD][-+]?\d+)?"
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_SPACED_GROUPS = "[ '’\u00a0\u202f\u2009]"
+_SPACED_GROUPS = "[ '’\u202f\u2009]"
 _SPACED = rf"^[-+]?[1-9]\d{{0,2}}({_SPACED_GROUPS}\d{{3}})+([.,]\d+)?$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 NUMBER_LIKE = re.compile(rf"[-+−–]?(\d{{1,3}}({_SPACED_GROUPS}\d{{3}})+[.,]?\d*|[.,]?\d[\d.,]*){_EXPONENT}")
@@ -122,10 +122,9 @@ def type_columns(columns: Mapping[str, pa.Array], delimiter: str) -> dict[str, p
     odd = {
         name: _tidy(cells)
         for name, cells in typed.items()
-        if pa.types.is_string(cells.type)
-        and _any_match(cells, r"^[-+−–]?[.,]?\d[-+\d.,eEdD" + _SPACED_GROUPS[1:] + "*$")
+        if pa.types.is_string(cells.type) and _count(cells, r"^[-+−–]?[.,]?\d[-+\d.,eEdD" + _SPACED_GROUPS[1:] + "*$")
     }
-    if not any(_any_match(cells, r"^[-+\d.]*,[-+\d.,eE]+$|^[-+]?\d+\.\d{3}\.\d{3}") for cells in odd.values()):
+    if not any(_count(cells, r"^[-+\d.]*,[-+\d.,eE]+$|^[-+]?\d+\.\d{3}\.\d{3}") for cells in odd.values()):
         return typed | {name: _cast(cells) for name, cells in odd.items()}
     everything = {**columns, **odd}
     marks = _meaning_of_marks(everything.values(), delimiter)
@@ -142,21 +141,21 @@ def _cast(cells: pa.Array) -> pa.Array:
         except pa.ArrowInvalid:
             continue
         whole = kind == pa.int64()
-        if _any_match(cells, r"^0[\dxX]") if whole else pc.any(pc.is_nan(numbers)).as_py():
+        if _count(cells, r"^0[\dxX]") if whole else pc.any(pc.is_nan(numbers)).as_py():
             return cells
         return numbers
     return cells
 
 
-def _any_match(cells: pa.Array, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
+def _count(cells: pa.Array, pattern: str) -> int:
+    return int(pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0)
 
 
 def _tidy(cells: pa.Array) -> pa.Array:
     """Undo the spellings that have one meaning: typeset minus signs, Fortran exponents and spaced thousands."""
     cells = pc.replace_substring_regex(cells, r"^[−–]([\d.,])", r"-\1")
     cells = pc.replace_substring_regex(cells, r"^([-+]?\d*[.,]\d*)[dD]([-+]?\d+)$", r"\1e\2")
-    if not _any_match(cells, _SPACED):
+    if not _count(cells, _SPACED):
         return cells
     joined = pc.replace_substring_regex(cells, _SPACED_GROUPS, "")
     return pc.if_else(pc.match_substring_regex(cells, _SPACED), joined, cells)
@@ -175,13 +174,13 @@ def _grouped(mark: str) -> str:
 def _meaning_of_marks(columns: Iterable[pa.Array], delimiter: str) -> dict[str, str]:
     """Decide, from the numbers that can be read only one way, what a point and a comma mean in 1.234 and 1,234."""
     clear = pa.chunked_array([c.filter(pc.invert(pc.match_substring_regex(c, _EITHER_WAY))) for c in columns])
-    groups = {mark: _any_match(clear, _grouped(mark)) for mark in ".,"}
-    decimal = {mark: _any_match(clear, _decimal(mark)) or groups[other] for mark, other in (".,", ",.")}
-    if not any(decimal.values()):
-        decimal["," if delimiter == ";" else "."] = True
+    groups = {mark: _count(clear, _grouped(mark)) for mark in ".,"}
+    uses = {mark: _count(clear, _decimal(mark)) + groups[other] for mark, other in (".,", ",.")}
+    decimal = max(",." if delimiter == ";" else ".,", key=uses.__getitem__)
+    other = "," if decimal == "." else "."
     return {
-        mark: "unknown" if decimal[mark] == groups[mark] else "decimal" if decimal[mark] else "thousands"
-        for mark in ".,"
+        decimal: "unknown" if groups[decimal] else "decimal",
+        other: "thousands" if groups[other] and not uses[other] else "unknown",
     }
 
 

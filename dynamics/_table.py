@@ -146,7 +146,7 @@ def _regular(body: bytes, delimiter: str) -> bytes:
         mark = delimiter.encode()
         padded = mark + b' "' in body or b'  "' in body or b'\n "' in body or body.startswith(b' "')
         return re.sub(rb"(?m)(^|" + re.escape(mark) + rb') +"(?!")', rb'\1"', body) if padded else body
-    body = body.replace(b"\t", b" ").replace("\u00a0".encode(), b" ")
+    body = body.replace(b"\t", b" ")
     while b"  " in body:
         body = body.replace(b"  ", b" ")
     return body.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
@@ -182,7 +182,7 @@ def _split_cells(body: bytes, layout: Layout, path: Path | str) -> tuple[list[pa
     filled = np.zeros(count, dtype=bool)
     for column in columns:
         filled |= pc.not_equal(column, "").to_numpy(zero_copy_only=False)
-    filled &= ~pc.match_substring_regex(columns[0], "^#( |$)").to_numpy(zero_copy_only=False)
+    filled &= ~pc.match_substring_regex(columns[0], "^(#( |$)|```)").to_numpy(zero_copy_only=False)
     return columns if filled.all() else [column.filter(filled) for column in columns], np.flatnonzero(filled) + 1
 
 

@@ -6,6 +6,7 @@ import gzip
 import io
 import logging
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -18,6 +19,8 @@ MAX_TEXT_BYTES = 16 * 2**20
 
 _CHUNK_BYTES = 2**22
 _USUAL_PACKING_RATIO = 20
+_SAMPLE_BYTES = 2**16
+_CODE_PAGES = ("cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,7 +73,8 @@ def to_utf8(data: bytes, path: Path | str) -> bytes:
     if b"\0" in data:
         raise InputError(f"{path}: not a text file, or a damaged one: it holds NUL bytes. Save it as UTF-8 text.")
     if not data.isascii():
-        data = _from_code_page(data.removeprefix(codecs.BOM_UTF8), path).replace(codecs.BOM_UTF8, b"")
+        data = _from_code_page(data.removeprefix(codecs.BOM_UTF8), path)
+        data = data.replace(codecs.BOM_UTF8, b"").replace("\u00a0".encode(), b" ")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")  # DOS tools end a file with Ctrl-Z.
@@ -87,18 +91,34 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, path: Path | str) -> bytes:
-    """Code pages agree on digits and plain letters, so a wrong guess can garble an accent but never a number."""
+    """Code pages agree on digits and plain letters, so a wrong guess can garble a name but never a number."""
     try:
         data.decode()
     except UnicodeDecodeError as error:
+        start = data.rfind(b"\n", 0, error.start) + 1
+        encoding = _guess_encoding(data[max(0, start - _SAMPLE_BYTES) : start + _SAMPLE_BYTES])
         logging.getLogger("astrogate").warning(
-            "%s: line %d is not UTF-8, so the file is read in the code page Windows-1252. "
-            "If names look wrong, save it as UTF-8.",
+            "%s: line %d is not valid UTF-8, so the encoding is a guess: %s. If names look wrong, save the file as UTF-8.",
             path,
-            data.count(b"\n", 0, error.start) + 1,
+            data.count(b"\n", 0, start) + 1,
+            encoding,
         )
-        return data.decode("cp1252", errors="replace").encode()
+        return data.decode(encoding, errors="replace").encode()
     return data
+
+
+def _guess_encoding(sample: bytes) -> str:
+    """Western accents stand alone among plain letters; other scripts come in runs, which a detector can judge."""
+    text = sample.decode(errors="replace")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * text.count("\ufffd"):
+        return "utf-8"
+    if not re.search(rb"[\x80-\xff]{4}|[\x81-\x9f].[\x81-\x9f].[\x81-\x9f]", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][@-\xff ]*", sample))
+    best = from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best else "cp1252"
 
 
 def _opener(data: bytes, path: Path | str) -> Callable[[IO[bytes]], Any] | None:
