@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from dynamics import DAY_S, MU_SUN_KM3_S2, Catalog, Floats, Ints, body_states, propagate
+from dynamics import DAY_S, Catalog, Floats, Ints, body_states, propagate
 
 from . import _leg_features
 from ._lambert import random_states
 from ._leg_features import ALLOWANCE, DELTA_V, LONGEST, SHORTEST, TOF
-from ._leg_solver import MAX_STARTS, MID_COURSE_IMPULSES, SCAN_TIMES, cheapest_leg
+from ._leg_solver import DETOURS, MAX_REVOLUTIONS, MID_COURSE_IMPULSES, SCAN_TIMES, cheapest_leg, turns
 from ._sampling import bodies_within
 from ._task import Ranges, Statuses, Task, first_reason
 
-MAX_REVOLUTIONS = 2
+_HORIZONS = 4
 _NEIGHBOURS = 16
 _DATES_DAYS = 7305.0
 _ERROR_FLOOR_KM_S = 0.5  # The network learns a relative error, but an absolute one on legs cheaper than this.
@@ -45,7 +45,7 @@ class LambertLeg(Task):
         }
     )
     settings = MappingProxyType(
-        {"scan_times": SCAN_TIMES, "starts": MAX_STARTS, "mid_course_impulses": MID_COURSE_IMPULSES}
+        {"scan_times": SCAN_TIMES, "detours": DETOURS, "mid_course_impulses": MID_COURSE_IMPULSES}
     )
     batch_size = 2000
 
@@ -54,30 +54,29 @@ class LambertLeg(Task):
         low, high = ranges["tof_days"]
         shortest = low + (high - low) * rng.random(count) ** 3
         longest = shortest + (high - shortest) * np.clip(rng.uniform(-0.05, 1.15, count), 0.0, 1.0)
+        tof_days = rng.uniform(shortest, longest)
         allowance = _with_ends(rng, count, ranges["allowance_km_s"])
         offsets = _random_vectors(rng, _with_ends(rng, count, ranges["ship_offset_km_s"]))
         if catalog is None:
             ships = random_states(rng, count, ranges, None)[0]
             ships[:, 3:] += offsets
-            targets = _made_up_targets(rng, ships, rng.uniform(shortest, longest), allowance, ranges["impulse_km_s"])
+            targets = _made_up_targets(rng, ships, tof_days, allowance, ranges["impulse_km_s"])
         else:
-            ships, targets, bodies = _neighbours(rng, offsets, ranges, catalog)
+            ships, targets, bodies = _neighbours(rng, offsets, tof_days, ranges, catalog)
         cases = pd.DataFrame(np.column_stack([ships, targets, shortest, longest, allowance]), columns=list(self.inputs))
         return cases if catalog is None else cases.assign(group=bodies)
 
     def check(self, inputs: Floats) -> Statuses:
-        positions, velocities = inputs[:, [[0, 1, 2], [6, 7, 8]]], inputs[:, [[3, 4, 5], [9, 10, 11]]]
-        radii, speeds = np.linalg.norm(positions, axis=2), np.linalg.norm(velocities, axis=2)
-        inverse_a = np.maximum(2.0 / radii - speeds**2 / MU_SUN_KM3_S2, 0.0).max(axis=1)
-        turns = np.sqrt(MU_SUN_KM3_S2 * inverse_a**3) * inputs[:, LONGEST] * DAY_S / (2.0 * np.pi)
+        inputs = np.require(inputs, float, "CW")
+        radius, speed, target_radius = np.linalg.norm(inputs[:, :9].reshape(-1, 3, 3), axis=2).T
         momentum = np.linalg.norm(np.cross(inputs[:, :3], inputs[:, 3:6]), axis=1)
         faults = {
-            "zero-radius": (radii == 0.0).any(axis=1),
-            "radial-orbit": momentum <= 1e-12 * radii[:, 0] * speeds[:, 0],
+            "zero-radius": (radius == 0.0) | (target_radius == 0.0),
+            "radial-orbit": momentum <= 1e-12 * radius * speed,
             "tof-min-under-a-day": inputs[:, SHORTEST] < 1.0,
             "tof-max-below-min": inputs[:, LONGEST] < inputs[:, SHORTEST],
             "allowance-negative": inputs[:, ALLOWANCE] < 0.0,
-            "too-many-revolutions": turns > MAX_REVOLUTIONS,
+            "too-many-revolutions": np.array([turns(case) for case in inputs]) > MAX_REVOLUTIONS,
         }
         return first_reason(len(inputs), faults)
 
@@ -130,19 +129,20 @@ def _made_up_targets(
 
 
 def _neighbours(
-    rng: np.random.Generator, offsets: Floats, ranges: Ranges, catalog: Catalog
+    rng: np.random.Generator, offsets: Floats, tof_days: Floats, ranges: Ranges, catalog: Catalog
 ) -> tuple[Floats, Floats, Ints]:
-    """Return ships, targets and departure bodies. Targets are near the ship's coast at the middle flight time."""
+    """Return ships, targets and departure bodies. A target is near its ship's coast at about the flight time."""
     bodies = bodies_within(catalog, ranges, least=2)
     elements = catalog.elements[bodies]
-    mjd, days = elements[:, 0].max() + rng.uniform(0.0, _DATES_DAYS), float(np.mean(ranges["tof_days"]))
-    origins = rng.integers(len(bodies), size=len(offsets))
-    ships = body_states(elements[origins], mjd)
+    mjd, origins = elements[:, 0].max() + rng.uniform(0.0, _DATES_DAYS), rng.integers(len(bodies), size=len(offsets))
+    ships, targets = body_states(elements[origins], mjd), np.empty_like(origins)
     ships[:, 3:] += offsets
-    weights = np.repeat([2.0 / (days * DAY_S), 1.0], 3)
-    tree = KDTree(body_states(elements, mjd + days) * weights, balanced_tree=False)
     choices = min(_NEIGHBOURS, len(bodies) - 1)
-    nearest = tree.query(propagate(ships, days * DAY_S).values * weights, choices + 1)[1]
-    others = np.where(nearest[:, :-1] == origins[:, None], nearest[:, -1:], nearest[:, :-1])
-    targets = others[np.arange(len(ships)), rng.integers(choices, size=len(ships))]
+    for rows in filter(len, np.array_split(np.argsort(tof_days), _HORIZONS)):
+        days = float(np.median(tof_days[rows]))
+        weights = np.repeat([2.0 / (days * DAY_S), 1.0], 3)
+        tree = KDTree(body_states(elements, mjd + days) * weights, balanced_tree=False)
+        nearest = tree.query(propagate(ships[rows], days * DAY_S).values * weights, choices + 1)[1]
+        others = np.where(nearest[:, :-1] == origins[rows, None], nearest[:, -1:], nearest[:, :-1])
+        targets[rows] = others[np.arange(len(rows)), rng.integers(choices, size=len(rows))]
     return ships, body_states(elements[targets], mjd), bodies[origins]

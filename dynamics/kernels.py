@@ -5,6 +5,20 @@ They take tuples in any consistent units (but `orbit_state`: km and MJD), alloca
 
 from ._elements import orbit_state, pack_orbits
 from ._flyby import flyby_bound, flyby_cost
+from ._j2 import drifting_elements
+from ._j2_mean import (
+    Elements,
+    drifted,
+    ephemeris_rates,
+    mean_elements,
+    mean_state,
+    osculating_elements,
+    osculating_state,
+    regular_elements,
+    secular_rates,
+    shifted,
+    wrapped,
+)
 from ._kepler import coast, least_radius
 from ._lambert import lambert_arc
 from ._lambert_batch import lambert_batch
@@ -24,6 +38,7 @@ from ._vectors import (
 )
 
 __all__ = [
+    "Elements",
     "Vector",
     "add",
     "coast",
@@ -31,17 +46,28 @@ __all__ = [
     "combine",
     "cross",
     "dot",
+    "drifted",
+    "drifting_elements",
+    "ephemeris_rates",
     "flyby_bound",
     "flyby_cost",
     "lambert_arc",
     "lambert_batch",
     "least_radius",
+    "mean_elements",
+    "mean_state",
     "norm",
     "orbit_state",
+    "osculating_elements",
+    "osculating_state",
     "pack_orbits",
     "put_column",
     "put_vector",
+    "regular_elements",
     "scale",
+    "secular_rates",
+    "shifted",
     "subtract",
     "vector_at",
+    "wrapped",
 ]
