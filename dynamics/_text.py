@@ -98,7 +98,7 @@ def _from_code_page(data: bytes, path: Path | str) -> bytes:
         start = data.rfind(b"\n", 0, error.start) + 1
         encoding = _guess_encoding(data[max(0, start - _SAMPLE_BYTES) : start + _SAMPLE_BYTES])
         logging.getLogger("astrogate").warning(
-            "%s: line %d is not valid UTF-8, so the encoding is a guess: %s. If names look wrong, save the file as UTF-8.",
+            "%s: line %d is not UTF-8, so the encoding is a guess: %s. If names look wrong, save the file as UTF-8.",
             path,
             data.count(b"\n", 0, start) + 1,
             encoding,

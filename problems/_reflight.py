@@ -1,4 +1,4 @@
-"""The verifier's own integrator: Taylor series in Cartesian coordinates, in km and days (Jorba and Zou, 2005)."""
+"""The verifiers' own integrator: Taylor series in Cartesian coordinates, in km and days (Jorba and Zou, 2005)."""
 
 import math
 from dataclasses import dataclass
