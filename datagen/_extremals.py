@@ -142,3 +142,13 @@ def _fly_batches(points: Floats, durations: Floats, parameter: Floats, precision
             stopped = [result[0] != hy.taylor_outcome.success for result in integrator.propagate_res]
             reached[index] = np.where(times[index] == spans[index], 1.0, np.where(stopped, -1.0, 0.0))
     return blocks.transpose(1, 0, 2).reshape(SIZE, -1)[:, :count], reached.ravel()[:count]
+
+
+def trace(point: Floats, times: Floats, inverse_exhaust_speed: float) -> Floats:
+    """Return one extremal's points at rising times that start from 0, shape (SIZE, len(times)); NaN if it fails."""
+    integrator = _integrator(EXACT)
+    integrator.state[:SIZE], integrator.state[SIZE] = point[:, None], EXACT.slack
+    integrator.pars[0] = inverse_exhaust_speed
+    integrator.set_time(0.0)
+    grid = np.repeat(times[:, None], integrator.batch_size, axis=1)
+    return integrator.propagate_grid(grid, max_steps=MAX_STEPS)[-1][:, :SIZE, 0].T

@@ -11,6 +11,9 @@ from ._task import Task
 
 _BUILT_IN = {
     "ring-transfer": "datagen._ring:RingTransfer",
+    "j2-leg": "datagen._j2_leg:J2Leg",
+    "ring-phasing": "datagen._phasing:RingPhasing",
+    "galaxy-hop": "datagen._galaxy_hop:GalaxyHop",
     "lambert": "datagen._lambert:Lambert",
     "lambert-leg": "datagen._leg:LambertLeg",
 }

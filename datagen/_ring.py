@@ -6,29 +6,19 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 
-from dynamics import AU_KM, MU_SUN_KM3_S2, Catalog, Floats, elements_from_states, states_from_elements
+from dynamics import Catalog, Floats, Ints, elements_from_states, states_from_elements
 
 from . import _ring_features
 from ._extremals import ACCEL, COSTATE, FINE, POSITION, PRIMER, STATE, VELOCITY, dot, rates
-from ._ring_features import ECCENTRICITY_COST, GRAVITY_M_S2_AT_1_AU, UNIT_DAYS_AT_1_AU
+from ._flights import GRAVITY_M_S2_AT_1_AU, state_units, status_table, unit_days
+from ._ring_features import ECCENTRICITY_COST
 from ._sampling import bodies_within, draw, plane_axes, rotated
-from ._shooting import TIME, Cases, apply_each, costate_basis, longitude, shoot_in_turn, slow_elements, solve_each, unit
+from ._shooting import TIME, Cases, Round, longitude, scattered, shoot_in_turn, slow_elements, solve_each
 from ._task import Ranges, Statuses, Task, first_reason
 
 MAX_REVOLUTIONS = 100
 # The multiples of Edelbaum's time from which each round of attempts starts.
 _STRETCHES = ((1.0,), (0.85,), (0.6, 1.1, 1.3))
-
-
-def state_units(ring_a_au: Floats) -> Floats:
-    """Return the km and km/s in a ring's units of position and velocity, shape (6, n)."""
-    length = ring_a_au * AU_KM
-    return np.repeat([length, np.sqrt(MU_SUN_KM3_S2 / length)], 3, axis=0)
-
-
-def unit_days(ring_a_au: Floats) -> Floats:
-    """Return the days in which a ring turns by one radian."""
-    return UNIT_DAYS_AT_1_AU * ring_a_au**1.5
 
 
 def ring_cases(inputs: Floats) -> Cases:
@@ -45,28 +35,21 @@ def _edelbaum_delta_v(states: Floats) -> Floats:
     return np.sqrt((1.0 - speed) ** 2 + speed * (4.0 * np.sin(0.25 * np.pi * tilt) ** 2 + shape))
 
 
-def _edelbaum_starts(cases: Cases, stretches: tuple[float, ...]) -> list[Floats]:
+def _edelbaum_guesses(cases: Cases, stretches: tuple[float, ...], index: Ints) -> list[Floats]:
     """The costates are the gradient of the least time, so an estimate's gradient is a guess at them."""
-    delta_v, step = _edelbaum_delta_v(cases.states), 1e-7
-    slopes = [(_edelbaum_delta_v(cases.states + step * axis[:, None]) - delta_v) / step for axis in np.eye(6)]
-    return [np.array([*slopes, stretch * delta_v / cases.accel]) for stretch in stretches]
-
-
-def _scattered_starts(cases: Cases) -> list[Floats]:
-    """Under a revolution Edelbaum's averaging fails: his direction is poor, and his time too short."""
-    rng, (guess,) = np.random.default_rng(0), _edelbaum_starts(cases, (1.0,))
-    basis = costate_basis(cases.states, guess[TIME])
-    weights, period = unit(solve_each(basis, guess[:TIME])), 2.0 * np.pi * slow_elements(cases.states)[0] ** -3
-    return [
-        np.vstack([apply_each(basis, weights + rng.normal(0.0, 0.3, (6, 1))), guess[TIME] + share * period])
-        for share in np.linspace(-0.1, 0.4, 24)
-    ]
+    states, step = cases.states[:, index], 1e-7
+    delta_v = _edelbaum_delta_v(states)
+    slopes = [(_edelbaum_delta_v(states + step * axis[:, None]) - delta_v) / step for axis in np.eye(6)]
+    return [np.array([*slopes, stretch * delta_v / cases.accel[index]]) for stretch in stretches]
 
 
 def shoot_free(cases: Cases, guesses: Floats | None = None) -> tuple[Floats, Floats]:
     """Solve from `guesses`, if any, and then from automatic starts. Return the solutions and their last points."""
-    rounds = [*(partial(_edelbaum_starts, stretches=stretches) for stretches in _STRETCHES), _scattered_starts]
-    return shoot_in_turn(cases, rounds if guesses is None else [lambda _: [guesses], *rounds])
+    rounds: list[Round] = [] if guesses is None else [lambda index: [guesses[:, index]]]
+    rounds += [partial(_edelbaum_guesses, cases, stretches) for stretches in _STRETCHES]
+    # Under a revolution Edelbaum's averaging fails: his direction is poor, and his time too short.
+    rounds.append(lambda index: scattered(cases.take(index), _edelbaum_guesses(cases, (1.0,), index)[0], 24))
+    return shoot_in_turn(cases, rounds)
 
 
 def _state_slopes(inputs: Floats) -> Floats:
@@ -172,13 +155,8 @@ class RingTransfer(RingInputs):
         return pd.concat(parts)
 
     def _table(self, inputs: Floats, times: Floats, ends: Floats) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "tof_days": times * unit_days(inputs[:, 6]),
-                "arrival_longitude_deg": np.degrees(longitude(ends)) % 360.0,
-                "status": first_reason(len(inputs), {"not-converged": np.isnan(times)}),
-            }
-        )
+        arrival_deg = np.degrees(longitude(ends)) % 360.0
+        return status_table(tof_days=times * unit_days(inputs[:, 6]), arrival_longitude_deg=arrival_deg)
 
     def _rows(self, inputs: Floats, first: Floats, last: Floats, times: Floats) -> pd.DataFrame:
         gradient = pd.DataFrame(_time_gradient(inputs, first, last, times), columns=self.gradient_columns("tof_days"))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from dynamics import AU_KM, DAY_S, MU_SUN_KM3_S2, Floats, kernel
+from dynamics import Floats, kernel
 
-UNIT_DAYS_AT_1_AU = math.sqrt(AU_KM**3 / MU_SUN_KM3_S2) / DAY_S
-GRAVITY_M_S2_AT_1_AU = 1e3 * MU_SUN_KM3_S2 / AU_KM**2
+from ._flights import GRAVITY_M_S2_AT_1_AU, UNIT_DAYS_AT_1_AU
+
 # The least Δv, in orbital speeds, that removes one unit of a small eccentricity under constant thrust.
 ECCENTRICITY_COST = 0.649
 FEATURE_COUNT = 18

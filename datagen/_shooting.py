@@ -28,6 +28,9 @@ from ._extremals import (
     rates,
 )
 
+# Given the numbers of some cases, a round returns one or more guesses for each.
+Round = Callable[[Ints], list[Floats]]
+
 TIME = 6
 MAX_ITERATIONS = 30
 MAX_COSTATE_STEP = 0.3
@@ -173,20 +176,32 @@ def shoot(cases: Cases, guesses: Floats, precisions: tuple[Precision, ...] = (RO
         return newton.solutions(np.arange(len(cases)), newton.unknowns), newton.ends
 
 
-def shoot_in_turn(cases: Cases, rounds: Iterable[Callable[[Cases], list[Floats]]]) -> tuple[Floats, Floats]:
-    """Give each round the cases still unsolved. It offers some guesses, and the quickest solution of them is kept."""
+def shoot_in_turn(
+    cases: Cases, rounds: Iterable[Round], precisions: tuple[Precision, ...] = (ROUGH, FINE)
+) -> tuple[Floats, Floats]:
+    """Give each round the cases still unsolved, and keep the quickest solution that its guesses lead to."""
     solutions, ends = np.full((7, len(cases)), np.nan), np.full((SIZE, len(cases)), np.nan)
     for guess in rounds:
         index = np.flatnonzero(np.isnan(solutions[TIME]))
         if not index.size:
             break
         with np.errstate(all="ignore"):
-            guesses = guess(cases.take(index))
-        found, last = shoot(cases.take(np.tile(index, len(guesses))), np.hstack(guesses))
+            guesses = guess(index)
+        found, last = shoot(cases.take(np.tile(index, len(guesses))), np.hstack(guesses), precisions)
         quickest = np.nan_to_num(found[TIME], nan=np.inf).reshape(len(guesses), -1).argmin(axis=0)
         best = quickest * len(index) + np.arange(len(index))
         solutions[:, index], ends[:, index] = found[:, best], last[:, best]
     return solutions, ends
+
+
+def scattered(cases: Cases, guesses: Floats, count: int) -> list[Floats]:
+    """Return guesses strewn about the given ones, mostly at longer times, and alike for any batch."""
+    rng, basis = np.random.default_rng(0), costate_basis(cases.states, guesses[TIME])
+    weights, period = unit(solve_each(basis, guesses[:TIME])), 2.0 * np.pi * slow_elements(cases.states)[0] ** -3
+    return [
+        np.vstack([apply_each(basis, weights + rng.normal(0.0, 0.3, (6, 1))), guesses[TIME] + share * period])
+        for share in np.linspace(-0.05, 0.4, count)
+    ]
 
 
 class _Newton:
