@@ -8,19 +8,17 @@ from dynamics import Floats, Ints, kernel
 from ._assign import relax, to_schedule
 from ._paths import refine, station_totals
 from ._problem import Opportunities, Schedule, Timeline
-from ._windows import best_in_windows, cuts_of, entries_between, even_cuts, span, windows_from_cuts
+from ._windows import best_in_windows, entries_between, even_cuts, span, windows_from_cuts
 
 _BISECTIONS = 14
 _POPULATION = 10
 _SPREAD_OF_A_WINDOW = 0.3
 
 
-def greedy_schedule(opportunities: Opportunities, trials: int, start: Schedule | None, seed: int) -> Schedule:
+def greedy_schedule(opportunities: Opportunities, trials: int, seed: int) -> Schedule:
     """Dispatch greedily, try about `trials` other cuts by differential evolution, and refine along longer paths."""
     timeline = opportunities._timeline
     order, cuts, owner = _dispatch_to_highest_target(timeline)
-    if start is not None:
-        order, cuts = start.order.copy(), cuts_of(start)
     best_least, best_cuts, best_owner = -1.0, cuts, owner
 
     def negative_least(trial_cuts: Floats) -> float:

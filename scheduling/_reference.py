@@ -9,7 +9,7 @@ from ._problem import Opportunities, Schedule
 from ._search import assign_layout, search_layout
 
 _SEARCHES = 8
-_MOVES_PER_NODE = 10_000
+_MOVES_PER_NODE = 100_000
 _WHOLE_MILP_OPPORTUNITIES = 100
 _WHOLE_MILP_NODES = 20_000
 

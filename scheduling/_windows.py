@@ -107,3 +107,22 @@ def fill_window(timeline: Timeline, station: int, opens: float, closes: float, v
         values[row] = 0.0
     for entry in range(len(rows)):
         values[rows[entry]] = max(values[rows[entry]], offered[entry])
+
+
+def window_table(timeline: Timeline, opens: Floats, closes: Floats) -> Singles:
+    """Return each item's best value in each window at each station, shape (windows, stations, rows)."""
+    table = np.empty((len(opens), len(timeline.first) - 1, timeline.rows), np.float32)
+    _fill_table(timeline, opens, closes, table)
+    return table
+
+
+@kernel
+def _fill_table(timeline: Timeline, opens: Floats, closes: Floats, table: Singles) -> None:
+    for station in range(table.shape[1]):
+        for window in range(len(opens)):
+            fill_window(timeline, station, opens[window], closes[window], table[window, station])
+
+
+def edges(timeline: Timeline, cuts: Floats) -> tuple[Floats, Floats]:
+    """Return when each window opens and closes, in the order of service."""
+    return np.append(-np.inf, cuts + timeline.gap), np.append(cuts, np.inf)
