@@ -10,9 +10,8 @@ from datagen import Monitor, Task
 from dynamics import Floats, InputError, atomic_path, write_csv
 
 from ._errors import difference, summarise
-from ._examples import LEAST_GROUPS, Cases, Data, Split, read_examples, split_by_group
+from ._examples import LEAST_GROUPS, Cases, Data, Split, encoded, read_examples, split_by_group
 from ._model import Model
-from ._train import encoded
 
 FOLDS = 5
 MOST_TREE_ROWS = 200_000

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import datagen
 from datagen import Dataset, Monitor, Task
@@ -24,12 +25,19 @@ MOST_COLUMNS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """Inputs and true outputs. `groups` numbers each row's body; `solves` is False for points along a trajectory."""
+    """Inputs and true outputs.
+
+    Attributes:
+        groups: The number of each row's body.
+        solves: False for the points taken along a trajectory.
+        gradients: Shape (n, k, inputs), the derivatives of the first k outputs; NaN where unknown.
+    """
 
     inputs: Floats
     outputs: Floats
     groups: Ints
     solves: np.ndarray
+    gradients: NDArray[np.float32]
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -82,7 +90,7 @@ def read_examples(
     if isinstance(data, Dataset):
         place = str(data.folder)
         task = _choose_task(task if task or inputs or targets else data.task, inputs, targets, data.folder.name)
-        table = data.read(along=True, columns=_spare_columns(data, task, group))
+        table = data.read(along=True)
         origin["manifest"] = {key: value for key, value in data.manifest.items() if key != "shards"}
     elif isinstance(data, pd.DataFrame):
         place, table, task = "The table", data, _choose_task(task, inputs, targets, "table")
@@ -101,13 +109,6 @@ def read_examples(
     return Examples(task, cases, origin)
 
 
-def _spare_columns(data: Dataset, task: Task, group: str | None) -> list[str] | None:
-    """Name the columns worth reading, or None if some are not the dataset's usual ones."""
-    wanted = {*task.inputs, *task.outputs, group or "group"}
-    usual = [*data.manifest["inputs"], *data.manifest["outputs"], "status", "group", "along"]
-    return usual if wanted <= set(usual) else None
-
-
 def cases_of(task: Task, table: pd.DataFrame, group: str | None = None) -> Cases:
     """A user's own `status` or `along` may mean something else, so they count only where they look like ours."""
     inputs, input_status = datagen.read_inputs(task, table)
@@ -118,7 +119,16 @@ def cases_of(task: Task, table: pd.DataFrame, group: str | None = None) -> Cases
         usable &= solved
         if "along" in table and "along" not in (*task.inputs, *task.outputs):
             solves = table["along"].isin([0]).to_numpy()
-    return Cases(inputs, outputs, _groups(table, inputs, group), solves)[usable]
+    return Cases(inputs, outputs, _groups(table, inputs, group), solves, _gradients(task, table))[usable]
+
+
+def _gradients(task: Task, table: pd.DataFrame) -> NDArray[np.float32]:
+    columns = [task.gradient_columns(output) for output in task.outputs]
+    while columns and not set(columns[-1]) <= set(table.columns):
+        columns.pop()
+    names = [name for of_output in columns for name in of_output]
+    values = numeric_columns(table, names, dict.fromkeys(names, np.nan))[0]
+    return values.astype(np.float32).reshape(len(table), len(columns), len(task.inputs))
 
 
 def _groups(table: pd.DataFrame, inputs: Floats, group: str | None) -> Ints:
@@ -162,3 +172,15 @@ def split_by_group(cases: Cases, holdout: float) -> Split:
     if not all(map(len, held)):
         raise InputError('Too few rows are whole solves (with "along" 0) to hold any out. Add some.')
     return Split(cases[part >= 3], *held)
+
+
+def encoded(task: Task, cases: Cases) -> tuple[Floats, Floats]:
+    """Return what the network sees and what it learns."""
+    pair = np.asarray(task.features(cases.inputs), float), np.asarray(task.encode(cases.inputs, cases.outputs), float)
+    for hook, values in zip(("features", "baseline or encode"), pair, strict=True):
+        if values.ndim != 2 or len(values) != len(cases):
+            raise InputError(f"{task.name}: {hook} must return a row for each case, but gave shape {values.shape}.")
+        if (bad := np.flatnonzero(~(np.abs(values) < 1e150).all(axis=1))).size:
+            case = dict(zip(task.inputs, cases.inputs[bad[0]].tolist(), strict=True))
+            raise InputError(f"{task.name}: {hook} gave a huge or undefined value for {case}. Mend or drop that row.")
+    return pair

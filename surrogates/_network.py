@@ -15,8 +15,8 @@ from ._files import Arrays
 Singles = NDArray[np.float32]
 Packed = tuple[Singles, NDArray[np.int64], Floats, Floats]
 
-# Two layers of this many rows stay in the processor's second cache.
-BLOCK_ROWS = 512
+# Few enough for two layers to stay in the cache, and for OpenBLAS to multiply them on one thread without copying.
+BLOCK_ROWS = 240
 
 _ONE = np.float32(1.0)
 _MINUS_LOG2_E = np.float32(-1.0 / math.log(2.0))
@@ -95,6 +95,18 @@ def _multiply(vector: Singles, matrix: Singles, result: Singles) -> None:
             result[column] += a * matrix[first + column]
 
 
+def _aligned(size: int) -> Singles:
+    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
+    raw = np.empty(size + 16, np.float32)
+    return raw[-raw.ctypes.data % 64 // 4 :][:size]
+
+
+def _aligned_copy(array: Singles) -> Singles:
+    copy = _aligned(array.size).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Weights of shape (inputs, outputs) and biases by layer, between scalings whose rows are mean and deviation."""
@@ -106,34 +118,39 @@ class Network:
 
     def __call__(self, features: Floats) -> Floats:
         """Map shape (n, features) to (n, targets), in single precision."""
-        scaled = self._scale(features).astype(np.float32)
-        result = np.empty((len(scaled), len(self.biases[-1])), np.float32)
-        for start in range(0, len(scaled), BLOCK_ROWS):
+        count, sizes = len(features), self.sizes
+        scaled = _aligned(count * sizes[0]).reshape(count, sizes[0])
+        centred = features - self.feature_scaling[0]
+        np.multiply(centred, 1.0 / self.feature_scaling[1], out=scaled, casting="same_kind")
+        result = np.empty((count, sizes[-1]), np.float32)
+        scratch = [_aligned(BLOCK_ROWS * max(sizes)) for _ in range(2)]
+        for start in range(0, count, BLOCK_ROWS):
             values = scaled[start : start + BLOCK_ROWS]
-            for weights, biases in zip(self.weights, self._tiled_biases, strict=False):
-                values = values @ weights
-                _activate(values.reshape(-1), biases)
-            np.matmul(values, self.weights[-1], out=result[start : start + BLOCK_ROWS])
-        return self._unscale(result)
+            for layer, (weights, biases) in enumerate(self._hidden_layers):
+                flat = scratch[layer % 2][: len(values) * sizes[layer + 1]]
+                values = np.dot(values, weights, out=flat.reshape(len(values), -1))
+                _activate(flat, biases)
+            np.dot(values, self.weights[-1], out=result[start : start + BLOCK_ROWS])
+        return self._unscale(np.asfortranarray(result))
 
     def precisely(self, features: Floats) -> Floats:
         """The same function in double precision: slower, and smooth enough to be differenced."""
-        values = self._scale(features)
+        values = (features - self.feature_scaling[0]) / self.feature_scaling[1]
         for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
             half = 0.5 * (values @ weights + biases)
             values = half * (1.0 + np.tanh(half))
         return self._unscale(values @ self.weights[-1])
 
-    def _scale(self, features: Floats) -> Floats:
-        return (features - self.feature_scaling[0]) / self.feature_scaling[1]
-
     def _unscale(self, values: Floats | Singles) -> Floats:
         return (values + self.biases[-1]) * self.target_scaling[1] + self.target_scaling[0]
 
     @cached_property
-    def _tiled_biases(self) -> list[Singles]:
-        """One long loop over a block vectorises better than a short one for each row."""
-        return [np.tile(biases, BLOCK_ROWS) for biases in self.biases[:-1]]
+    def _hidden_layers(self) -> list[tuple[Singles, Singles]]:
+        """Biases are repeated, because one long loop over a block vectorises better than a short one for each row."""
+        return [
+            (_aligned_copy(weights), _aligned_copy(np.tile(biases, BLOCK_ROWS)))
+            for weights, biases in zip(self.weights[:-1], self.biases, strict=False)
+        ]
 
     @property
     def sizes(self) -> list[int]:
@@ -142,7 +159,8 @@ class Network:
     @cached_property
     def packed(self) -> Packed:
         parts = [part.ravel() for layer in zip(self.weights, self.biases, strict=True) for part in layer]
-        return np.concatenate(parts), np.array(self.sizes, np.int64), self.feature_scaling, self.target_scaling
+        parameters = _aligned_copy(np.concatenate(parts))
+        return parameters, np.array(self.sizes, np.int64), self.feature_scaling, self.target_scaling
 
     def to_arrays(self, prefix: str) -> Arrays:
         arrays: Arrays = {"feature_scaling": self.feature_scaling, "target_scaling": self.target_scaling}

@@ -16,8 +16,8 @@ class FitSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     steps: int = Field(default=4000, ge=1, le=10**8)
-    learning_rate: float = Field(default=1e-2, gt=0, le=1)
-    weight_decay: float = Field(default=1e-3, ge=0, le=1)
+    learning_rate: float = Field(default=2e-2, gt=0, le=1)
+    weight_decay: float = Field(default=1e-2, ge=0, le=1)
     patience: int = Field(default=12, ge=1)
     seed: int = Field(default=0, ge=0, lt=2**63)
     accelerator: str = "auto"
@@ -34,6 +34,7 @@ class TrainSettings(FitSettings):
         coverage: Share of true values that the intervals should contain.
         robustness: Errors above this many standard deviations of a target count linearly, so that the network
             learns the median and ignores outliers. Set it to 10 to learn the mean of a noisy target.
+        gradient_weight: The weight of exact derivatives in the loss, where the data hold them; 0 ignores them.
     """
 
     width: int = Field(default=64, ge=2, le=2048)
@@ -42,3 +43,4 @@ class TrainSettings(FitSettings):
     holdout: float = Field(default=0.15, gt=0, le=0.75)
     coverage: float = Field(default=0.9, ge=0.5, le=0.999)
     robustness: float = Field(default=0.01, gt=0)
+    gradient_weight: float = Field(default=4.0, ge=0)

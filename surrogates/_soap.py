@@ -7,9 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM = 0.95
-_MEMORY = 0.99
-_STEPS_PER_BASIS = 20
+_MOMENTUM = 0.9
+_MEMORY = 0.97
+_STEPS_PER_BASIS = 40
+_EARLY_BASES = (1, 2, 4, 8, 16)
 
 
 class Soap(torch.optim.Optimizer):
@@ -56,7 +57,7 @@ def _direction(state: dict[str, Any], gradient: Tensor) -> Tensor:
     direction = left @ (state["mean"] / state["square"].sqrt().add_(1e-12)).mul_(unbias) @ right.mT
     state["left"].baddbmm_(gradient, gradient.mT, beta=_MEMORY, alpha=1.0 - _MEMORY)
     state["right"].baddbmm_(gradient.mT, gradient, beta=_MEMORY, alpha=1.0 - _MEMORY)
-    if count % _STEPS_PER_BASIS == 0 or count < _STEPS_PER_BASIS:
+    if count % _STEPS_PER_BASIS == 0 or count in _EARLY_BASES:
         _change_basis(state)
     return direction
 

@@ -19,7 +19,7 @@ from dynamics import Floats, InputError
 from ._card import KIND, VERSION, Card, unit_of
 from ._domain import Domain
 from ._errors import difference, summarise
-from ._examples import Cases, Data, Split, read_examples, split_by_group
+from ._examples import Cases, Data, Split, encoded, read_examples, split_by_group
 from ._files import CARD_FILE, load_weights
 from ._model import Model
 from ._network import Network
@@ -119,18 +119,6 @@ def fingerprint_of(task: Task, split: Split, settings: TrainSettings, *more: obj
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()
 
 
-def encoded(task: Task, cases: Cases) -> tuple[Floats, Floats]:
-    """Return what the network sees and what it learns."""
-    pair = np.asarray(task.features(cases.inputs), float), np.asarray(task.encode(cases.inputs, cases.outputs), float)
-    for hook, values in zip(("features", "baseline or encode"), pair, strict=True):
-        if values.ndim != 2 or len(values) != len(cases):
-            raise InputError(f"{task.name}: {hook} must return a row for each case, but gave shape {values.shape}.")
-        if (bad := np.flatnonzero(~(np.abs(values) < 1e150).all(axis=1))).size:
-            case = dict(zip(task.inputs, cases.inputs[bad[0]].tolist(), strict=True))
-            raise InputError(f"{task.name}: {hook} gave a huge or undefined value for {case}. Mend or drop that row.")
-    return pair
-
-
 def _build(
     task: Task,
     split: Split,
@@ -143,8 +131,7 @@ def _build(
 ) -> Model:
     from ._regression import fit_estimator  # PyTorch and Lightning take seconds to import.
 
-    training = encoded(task, split.training)
-    network, history = fit_estimator(training, encoded(task, split.validation), settings, checkpoint, monitor)
+    network, history = fit_estimator(task, split.training, split.validation, settings, checkpoint, monitor)
     limits = zip(split.training.inputs.min(axis=0), split.training.inputs.max(axis=0), strict=True)
     card = Card(
         name=name,
@@ -164,7 +151,7 @@ def _build(
         fingerprint=fingerprint,
     )
     spread = _calibrated_spread(task, network, split, settings)
-    return _measured(Model(task, card, network, spread, Domain.around(training[0])), split)
+    return _measured(Model(task, card, network, spread, Domain.around(task.features(split.training.inputs))), split)
 
 
 def _calibrated_spread(task: Task, network: Network, split: Split, settings: TrainSettings) -> Network:

@@ -11,11 +11,12 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from datagen import Monitor, Task
-from dynamics import Floats, InputError
+from dynamics import InputError
 
+from ._examples import Cases, encoded
 from ._model import CHUNK_ROWS
 from ._network import Network
-from ._regression import Pairs, fit_estimator
+from ._regression import fit_estimator
 from ._settings import TrainSettings
 
 TIMING_REPEATS = 7
@@ -34,9 +35,8 @@ class Outcome:
 @dataclass(frozen=True, eq=False)
 class TrialRunner:
     task: Task
-    sample_inputs: Floats
-    training: Pairs
-    validation: Pairs
+    training: Cases
+    validation: Cases
     time_weight: float
 
     def __call__(self, job: tuple[TrainSettings, list[FrozenTrial]]) -> Outcome:
@@ -50,7 +50,7 @@ class TrialRunner:
         outcome = Outcome(self._row_time_us(settings))
         judge = _Judge(study.ask(), outcome, self.time_weight)
         try:
-            fit_estimator(self.training, self.validation, settings, None, judge)
+            fit_estimator(self.task, self.training, self.validation, settings, None, judge)
         except optuna.TrialPruned:
             outcome.state = TrialState.PRUNED
         except InputError:
@@ -61,13 +61,14 @@ class TrialRunner:
 
     def _row_time_us(self, settings: TrainSettings) -> float:
         """Time a whole estimate. Only the network's shape matters, so this is known before training."""
-        features, targets = (part.shape[1] for part in self.training)
+        sample = encoded(self.task, self.validation[:1])
+        features, targets = (part.shape[1] for part in sample)
         sizes = [features, *[settings.width] * settings.depth, targets]
         weights = tuple(np.zeros(shape, np.float32) for shape in pairwise(sizes))
         biases = tuple(np.zeros(size, np.float32) for size in sizes[1:])
-        typical = np.stack([self.validation[1][0], np.ones(targets)])
+        typical = np.stack([sample[1][0], np.ones(targets)])
         network = Network(weights, biases, np.ones((2, features)), typical)
-        inputs = np.resize(self.sample_inputs, (CHUNK_ROWS, self.sample_inputs.shape[1]))
+        inputs = np.resize(self.validation.inputs, (CHUNK_ROWS, len(self.task.inputs)))
         least_s = math.inf
         for _ in range(TIMING_REPEATS):
             start = time.perf_counter()

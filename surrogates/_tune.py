@@ -20,7 +20,7 @@ from dynamics import InputError, read_document, write_csv, write_document
 from ._examples import Data, read_examples, split_by_group
 from ._model import Model
 from ._settings import TrainSettings
-from ._train import claimed, encoded, fingerprint_of, train_into
+from ._train import claimed, fingerprint_of, train_into
 from ._trial import Outcome, TrialRunner
 
 MOST_TRIALS = 10_000
@@ -74,8 +74,7 @@ def tune(
     out, settings, monitor = Path(out), settings or TrainSettings(), monitor or Monitor()
     examples = read_examples(data, task, inputs, targets, group, monitor=monitor)
     task, split = examples.task, split_by_group(examples.cases, settings.holdout)
-    pairs = encoded(task, split.training), encoded(task, split.validation)
-    runner = TrialRunner(task, split.validation.inputs, *pairs, time_weight)
+    runner = TrialRunner(task, split.training, split.validation, time_weight)
     with claimed(out), _opened_study(out, fingerprint_of(task, split, settings, float(time_weight))) as study:
         _run_trials(study, trials, runner, settings, executor or Executor(), monitor)
         if not study.get_trials(states=[TrialState.COMPLETE]):
