@@ -13,6 +13,7 @@ from typing import Any, Self, TypeVar
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
+from distributed.comm import CommClosedError
 
 from dynamics import InputError
 
@@ -46,21 +47,26 @@ class DaskExecutor(Executor):
         except TimeoutError as error:
             self.close()
             raise InputError(f"The cluster has no workers. Start some with `dask worker {address}`.") from error
-        super().__init__(self._slots())
+        super().__init__(max(len(self._slots()), 1))
 
-    def _slots(self) -> int:
-        return max(sum(self._client.nthreads().values()), 1)
+    def _slots(self) -> list[str]:
+        """List each worker's address, once for each of its threads."""
+        return [address for address, threads in self._client.nthreads().items() for _ in range(threads)]
 
     def map(
         self, function: Callable[[_Item], _Result], items: Iterable[_Item], *, threads: bool = False
     ) -> Iterator[_Result]:
         # The function and its bound data travel once. As a task's result, and not scattered, they outlive any worker.
-        shared = self._submit(bytes, _pickled(function))
-        jobs = (self._submit(_call, shared, _pickled(item)) for item in items)
+        shared, remaining = self._submit([], bytes, _pickled(function)), iter(items)
         pending: deque[Future] = deque()
+        turns = itertools.count()
         try:
             while True:
-                pending.extend(itertools.islice(jobs, max(_JOBS_PER_WORKER * self._slots() - len(pending), 0)))
+                slots = self._slots()
+                for item in itertools.islice(remaining, max(_JOBS_PER_WORKER * len(slots) - len(pending), not pending)):
+                    # Left to itself, Dask would put every job on the one worker that holds `shared`.
+                    preferred = [slots[next(turns) % len(slots)]] if slots else []
+                    pending.append(self._submit(preferred, _call, shared, _pickled(item)))
                 if not pending:
                     return
                 yield pending.popleft().result()
@@ -68,13 +74,14 @@ class DaskExecutor(Executor):
             raise ConnectionError(
                 f"One job killed its Dask worker again and again. Is memory short? {error}"
             ) from error
-        except FutureCancelledError as error:
+        except (FutureCancelledError, CommClosedError) as error:
             raise ConnectionError(f"Lost the Dask scheduler at {self._address}.") from error
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+    def _submit(self, preferred: list[str], function: Callable[..., Any], *arguments: Any) -> Future:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(function, *arguments, key=f"astrogate-{uuid.uuid4().hex}")
+            placement = {"workers": preferred, "allow_other_workers": True} if preferred else {}
+            return self._client.submit(function, *arguments, key=f"{function.__name__}-{uuid.uuid4().hex}", **placement)
 
     def close(self) -> None:
         self._client.close()

@@ -69,7 +69,8 @@ def open_store(uri: str) -> "MlflowClient":
         os.environ.setdefault(name, value)
     from mlflow import MlflowClient
 
-    logging.getLogger("alembic").setLevel(logging.ERROR)
+    for chatty in ("alembic", "mlflow.store.db.utils"):  # What fails there is raised too, and reported once.
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)
     if (database := database_path(uri)) is None:
         return MlflowClient(uri)
     database.parent.mkdir(parents=True, exist_ok=True)

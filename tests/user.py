@@ -1,7 +1,9 @@
 """A user at a terminal, in a folder of their own, for the tests of commands and runs."""
 
+import functools
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -53,7 +55,11 @@ def call(*arguments):
 def start(*arguments, module="astrogate", output=subprocess.PIPE, cwd=None, **environment):
     """Start a command as a process of its own."""
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    return subprocess.Popen(command, cwd=cwd, env=os.environ | environment, text=True, stdout=output, stderr=output)
+    # A test run in the background inherits a shell's deafness to Ctrl-C.
+    hear = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(
+        command, preexec_fn=hear, cwd=cwd, env=os.environ | environment, text=True, stdout=output, stderr=output
+    )
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def cluster(tmp_path_factory):
         wait_until(lambda: listening(scheduler, port), scheduler)
         workers = [launch("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
         with DaskExecutor(address, wait_s=300) as executor:
-            wait_until(lambda: executor._slots() == 2, workers[1])
+            wait_until(lambda: len(executor._slots()) == 2, workers[1])
         yield address, workers
 
 

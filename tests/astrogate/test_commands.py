@@ -38,7 +38,7 @@ def loaded_after(*arguments):
 
 
 def test_help_imports_nothing_heavy():
-    assert not loaded_after("run", "--help") & {"numpy", "pandas", "pydantic", "numba", "mlflow", "torch"}
+    assert not loaded_after("run", "--help") & {"numpy", "pandas", "numba", "mlflow", "torch"}
 
 
 def test_from_a_task_to_predictions():

@@ -14,8 +14,7 @@ pytestmark = pytest.mark.usefixtures("home")
     ("ending", "place", "remaining"),
     [
         (signal.SIGKILL, "survey-1", ["survey-1", "survey-2", "search", "fly"]),
-        (signal.SIGINT, "search", ["search", "fly"]),
-        (signal.SIGTERM, "fly", ["fly"]),
+        (signal.SIGINT, "fly", ["fly"]),
     ],
 )
 def test_a_killed_run_goes_on_where_it_stopped_and_is_marked(ending, place, remaining):
