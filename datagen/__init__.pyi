@@ -1,3 +1,4 @@
+from . import j2 as j2
 from ._dask import DaskExecutor as DaskExecutor
 from ._dataset import Dataset as Dataset
 from ._executor import Executor as Executor
@@ -14,6 +15,7 @@ from ._registry import get_task as get_task
 from ._registry import load_object as load_object
 from ._registry import stored_task as stored_task
 from ._registry import task_reference as task_reference
+from ._rendezvous import fly_rendezvous as fly_rendezvous
 from ._sampling import plane_axes as plane_axes
 from ._sampling import rotated as rotated
 from ._solve import read_inputs as read_inputs

@@ -1,18 +1,20 @@
 """Solved transfers, which can be flown again."""
 
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 
 from dynamics import AU_KM, DAY_S, MU_SUN_KM3_S2, Floats, InputError, Ints
 
-from ._extremals import ACCEL, PRIMER, STATE, dot, trace
+from ._extremals import ACCEL, FINE, PRIMER, STATE, dot, trace
 from ._sampling import rotated
 from ._shooting import TIME, Cases, unit
 
 UNIT_DAYS_AT_1_AU = (AU_KM**3 / MU_SUN_KM3_S2) ** 0.5 / DAY_S
 GRAVITY_M_S2_AT_1_AU = 1e3 * MU_SUN_KM3_S2 / AU_KM**2
+SOLVER_SETTINGS = MappingProxyType({"method": "shooting", "tolerance": FINE.tolerance, "max_miss": FINE.max_miss})
 # A step is at most this share of the time in which the thrust could turn round. Eight rows then interpolate it to 1e-9.
 _STEP_SHARE = 0.08
 _LEAST_STEP_DAYS = 1e-7
@@ -27,6 +29,11 @@ def state_units(a_au: Floats) -> Floats:
 def unit_days(a_au: Floats) -> Floats:
     """Return the days in which an orbit's mean anomaly grows by one radian."""
     return UNIT_DAYS_AT_1_AU * a_au**1.5
+
+
+def along_shares(count: int) -> Floats:
+    """Return where to take cases along a flight. They stay in its first half: the rest lies close to the target."""
+    return 0.5 * np.arange(1, count + 1) / max(count, 1)
 
 
 def status_table(**outputs: Floats) -> pd.DataFrame:

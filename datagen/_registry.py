@@ -13,6 +13,7 @@ _BUILT_IN = {
     "ring-transfer": "datagen._ring:RingTransfer",
     "j2-leg": "datagen._j2_leg:J2Leg",
     "ring-phasing": "datagen._phasing:RingPhasing",
+    "rendezvous": "datagen._rendezvous:Rendezvous",
     "galaxy-hop": "datagen._galaxy_hop:GalaxyHop",
     "lambert": "datagen._lambert:Lambert",
     "lambert-leg": "datagen._leg:LambertLeg",

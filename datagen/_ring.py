@@ -9,14 +9,23 @@ import pandas as pd
 from dynamics import Catalog, Floats, Ints, elements_from_states, states_from_elements
 
 from . import _ring_features
-from ._extremals import ACCEL, COSTATE, FINE, POSITION, PRIMER, STATE, VELOCITY, dot, rates
-from ._flights import GRAVITY_M_S2_AT_1_AU, state_units, status_table, unit_days
+from ._extremals import ACCEL, COSTATE, POSITION, PRIMER, STATE, VELOCITY, dot, rates
+from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, along_shares, state_units, status_table, unit_days
 from ._ring_features import ECCENTRICITY_COST
 from ._sampling import bodies_within, draw, plane_axes, rotated
-from ._shooting import TIME, Cases, Round, longitude, scattered, shoot_in_turn, slow_elements, solve_each
+from ._shooting import (
+    MAX_REVOLUTIONS,
+    TIME,
+    Cases,
+    Round,
+    longitude,
+    scattered,
+    shoot_in_turn,
+    slow_elements,
+    solve_each,
+)
 from ._task import Ranges, Statuses, Task, first_reason
 
-MAX_REVOLUTIONS = 100
 # The multiples of Edelbaum's time from which each round of attempts starts.
 _STRETCHES = ((1.0,), (0.85,), (0.6, 1.1, 1.3))
 
@@ -92,7 +101,7 @@ class RingInputs(Task):
             "accel_m_s2": (0.8e-4, 1.25e-4),
         }
     )
-    settings = MappingProxyType({"method": "shooting", "tolerance": FINE.tolerance, "max_miss": FINE.max_miss})
+    settings = SOLVER_SETTINGS
 
     def sample(self, rng: np.random.Generator, count: int, ranges: Ranges, catalog: Catalog | None) -> pd.DataFrame:
         """Draw elements from the ranges, or take a catalogue's orbits as seen from rings tilted by `ring_i_deg`."""
@@ -142,11 +151,11 @@ class RingTransfer(RingInputs):
         return self._table(inputs, solutions[TIME], ends)
 
     def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
-        """Add the time's gradient, and cases from the first half of each flight: the rest lies close to the ring."""
+        """Add the time's gradient, and cases from along each flight."""
         cases = ring_cases(inputs)
         solutions, ends = shoot_free(cases)
         parts = [self._rows(inputs, cases.departures(solutions), ends, solutions[TIME]).assign(along=0.0)]
-        for share in 0.5 * np.arange(1, along + 1) / max(along, 1):
+        for share in along_shares(along):
             points, later = cases.fly(solutions, share=share), inputs.copy()
             later[:, :6] = elements_from_states((points[STATE] * state_units(inputs[:, 6])).T).values
             later[:, 5] %= 360.0

@@ -32,6 +32,7 @@ from ._extremals import (
 Round = Callable[[Ints], list[Floats]]
 
 TIME = 6
+MAX_REVOLUTIONS = 30
 MAX_ITERATIONS = 30
 MAX_COSTATE_STEP = 0.3
 MAX_RELATIVE_TIME_STEP = 0.15
@@ -181,6 +182,11 @@ def shoot_in_turn(
 ) -> tuple[Floats, Floats]:
     """Give each round the cases still unsolved, and keep the quickest solution that its guesses lead to."""
     solutions, ends = np.full((7, len(cases)), np.nan), np.full((SIZE, len(cases)), np.nan)
+    with np.errstate(all="ignore"):
+        resting = np.vstack([np.ones((TIME, len(cases))), np.zeros(len(cases))])
+        miss = cases.miss(starts := cases.departures(resting), resting[TIME])
+    arrived = np.abs(miss[: 5 if cases.mean_longitude is None else 6]).max(axis=0) < 1e-12
+    solutions[:, arrived], ends[:, arrived] = resting[:, arrived], starts[:, arrived]
     for guess in rounds:
         index = np.flatnonzero(np.isnan(solutions[TIME]))
         if not index.size:
