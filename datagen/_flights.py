@@ -109,6 +109,10 @@ class Flights:
             days = np.interp(np.linspace(0.0, counted[-1], int(1.005 * counted[-1]) + 9), counted, days)
         return days
 
+    def _to_caller(self, vectors: Floats) -> Floats:
+        """Turn vectors of shape (3 k, n) out of the solver's frames, into shape (n, 3 k)."""
+        return rotated(vectors.T, self._axes.transpose(0, 2, 1))
+
     def _points(self, row: int, days: Floats) -> Floats:
         if np.isnan(self._solutions[TIME, row]):
             raise InputError(f"Flight {row} has no solution, so it has no trajectory.")

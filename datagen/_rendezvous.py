@@ -10,8 +10,8 @@ import pandas as pd
 from dynamics import AU_KM, DAY_S, G0_M_S2, MU_SUN_KM3_S2, Catalog, Floats, Ints, propagate
 
 from . import _rendezvous_features
-from ._extremals import ACCEL, EXACT, FINE, ROUGH, STATE, Precision, dot
-from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, Flights, along_shares, state_units, status_table
+from ._extremals import ACCEL, COSTATE, EXACT, FINE, PRIMER, ROUGH, STATE, Precision, dot, fly, rates
+from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, Flights, along_shares, state_units, status_table, unit_days
 from ._linear_start import linear_guess
 from ._neighbours import catalog_pairs, perturbed_pairs
 from ._sampling import draw, rotated
@@ -103,6 +103,24 @@ def fly_rendezvous(inputs: Floats) -> Flights:
     return replace(flights, _solutions=shoot(flights._cases, flights._solutions, (FINE, EXACT))[0])
 
 
+def _time_gradient(flights: Flights, inputs: Floats, first: Floats, last: Floats, days: Floats) -> Floats:
+    """Return the derivatives of the days from `first` to `last` by every input, shape (n, 15).
+
+    Scaled by the thrust's worth on arrival, the costates are the gradient by the departure state. Those on arrival,
+    carried back along the target's orbit, are minus the gradient by its state. The Hamiltonian changes only because
+    the mass does, which gives the derivative by the acceleration; that by the exhaust speed follows from dimensions.
+    """
+    unit, units, coasting = unit_days(flights._a_au), state_units(flights._a_au), last.copy()
+    scale, coasting[ACCEL] = unit / (last[ACCEL] * np.sqrt(dot(last[PRIMER], last[PRIMER]))), 0.0
+    target = fly(coasting, -days / unit, np.zeros(len(days)), FINE)
+    by_state = np.hstack([flights._to_caller(part * scale / units) for part in (first[COSTATE], -target[COSTATE])])
+    early, late = (dot(point[COSTATE], rates(point)[STATE]) for point in (first, last))
+    by_log_accel = scale * (late - early) / (first[ACCEL] * flights._cases.inverse_exhaust_speed)
+    by_log_size = (by_state * inputs[:, :12]) @ np.tile(np.repeat([1.0, -0.5], 3), 2)
+    by_log_isp = 2.0 * by_log_size - 4.0 * by_log_accel - 3.0 * days
+    return np.hstack([by_state, np.column_stack([-by_log_accel, by_log_accel, by_log_isp]) / inputs[:, 12:]])
+
+
 class Rendezvous(Task):
     """The least time from one heliocentric state to a body whose state, at the same instant, is the second."""
 
@@ -120,7 +138,7 @@ class Rendezvous(Task):
             "a_gap_share": (-0.12, 0.12),
             "e_gap": (0.0, 0.13),
             "i_gap_deg": (0.0, 6.0),
-            "longitude_gap_deg": (-12.0, 12.0),
+            "longitude_gap_deg": (-16.0, 16.0),
             "gap_scale": (0.15, 1.0),
             "neighbour_rank": (1.0, 30.0),
         }
@@ -159,20 +177,23 @@ class Rendezvous(Task):
         return status_table(tof_days=_solved(inputs).tof_days)
 
     def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
-        """Add cases from the first half of each flight."""
-        flights = _solved(inputs)
-        parts = [self._rows(inputs, flights.tof_days).assign(along=0.0)]
-        for share in along_shares(along):
-            points, later = flights._cases.fly(flights._solutions, share=share), inputs.copy()
-            later[:, :6] = rotated((points[STATE] * state_units(flights._a_au)).T, flights._axes.transpose(0, 2, 1))
-            later[:, 6:12] = propagate(inputs[:, 6:12], share * flights.tof_days * DAY_S, MU_SUN_KM3_S2).values
-            later[:, 12] *= flights._cases.accel / points[ACCEL]
-            rows = self._rows(later, (1.0 - share) * flights.tof_days).assign(along=share)
-            parts.append(rows[np.isfinite(later).all(axis=1)])
+        """Add the time's gradient, and cases from along each flight."""
+        flights, parts = _solved(inputs), []
+        cases, solutions = flights._cases, flights._solutions
+        last = cases.fly(solutions)
+        for share in (0.0, *along_shares(along)):
+            first, later, days = cases.departures(solutions), inputs.copy(), (1.0 - share) * flights.tof_days
+            if share:
+                first = cases.fly(solutions, share=share)
+                later[:, :6] = flights._to_caller(first[STATE] * state_units(flights._a_au))
+                later[:, 6:12] = propagate(inputs[:, 6:12], share * flights.tof_days * DAY_S, MU_SUN_KM3_S2).values
+                later[:, 12] *= cases.accel / first[ACCEL]
+            gradient = _time_gradient(flights, later, first, last, days)
+            rows = pd.DataFrame(
+                np.hstack([later, gradient]), columns=[*self.inputs, *self.gradient_columns("tof_days")]
+            )
+            parts.append(rows.join(status_table(tof_days=days)).assign(along=share)[np.isfinite(later).all(axis=1)])
         return pd.concat(parts)
-
-    def _rows(self, inputs: Floats, days: Floats) -> pd.DataFrame:
-        return pd.concat([pd.DataFrame(inputs, columns=list(self.inputs)), status_table(tof_days=days)], axis=1)
 
     def features(self, inputs: Floats) -> Floats:
         return _rendezvous_features.features(inputs)
