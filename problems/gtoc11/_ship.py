@@ -59,6 +59,11 @@ class Ship:
     def flyby_mjd(self) -> Floats:
         return self.mjd[self.bodies > EARTH]
 
+    def without(self, asteroids: Ints) -> "Ship | None":
+        """Return the route that skips these asteroids, with no mid-course impulses; None if no asteroid is left."""
+        rest = self[(self.bodies != MIDCOURSE) & ~np.isin(self.bodies, asteroids)]
+        return rest if len(rest.asteroids) else None
+
     def delta_v_km_s(self, orbits: Floats) -> float:
         """Return the charged Δv; infinity if an arc has no solution or dips inside 0.4 AU.
 
@@ -80,6 +85,10 @@ class Ship:
                 rows.append([mjd, *position, *passing, 0.0, 0.0, 0.0, ids[body]])
             rows += _impulse_rows(mjd, position, passing, outgoing)
         return np.array(rows)
+
+    def leaving_states(self, orbits: Floats) -> Floats:
+        """Return the state in which the ship leaves each point, shape (m, 6), in km and km/s."""
+        return self._table(orbits)[:, np.r_[_POSITION : _POSITION + 3, _OUTGOING : _OUTGOING + 3]]
 
     def _table(self, orbits: Floats) -> Floats:
         return _trace(self.bodies, self.mjd, self.waypoints_km, orbits)

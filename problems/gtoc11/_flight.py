@@ -1,0 +1,158 @@
+"""From a schedule to a plan, and from a plan to the solution, with the exact solvers alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+import scheduling
+from datagen import Executor, Monitor
+from dynamics import Floats, InputError, Ints
+
+from .._interface import Settings
+from ._asteroids import Asteroids
+from ._deliveries import Deliveries, Ring
+from ._design import Design, Scheduled, restored_design, stored_design, validated
+from ._rules import END_MJD, MASS_LOSS_PER_DAY, STATIONS
+from ._solution import Solution, Transfer, write_solution
+from ._transfer import shoot_transfers, transfer_rows
+
+_ALTERNATE_STATIONS = 3
+_ALTERNATE_SHARE = 0.85
+# An estimate this near the edge of its window gets a second, safer departure.
+_EDGE_DAYS = 2.5
+_BATCH = 64
+_INTERPOLATED_CONTROL = 1
+_ASSIGNMENT_EFFORT = 40_000
+
+
+class _StoredTransfers(Settings):
+    """Asteroid, station, departure (MJD) and estimated arrival (MJD) of each finalist."""
+
+    transfers: list[tuple[int, int, float, float]] = Field(max_length=100_000)
+
+
+def plan_of(scheduled: Scheduled, asteroids: Asteroids) -> dict[str, Any]:
+    """Return the plan: the design, and the chosen transfers with alternates for those that will miss their windows."""
+    design, finalists = scheduled.design, scheduled.deliveries.take(_finalists(scheduled))
+    ids = asteroids.ids[design.bodies[finalists.item]]
+    transfers = zip(
+        ids.tolist(),
+        (finalists.station + 1).tolist(),
+        finalists.departure_mjd.tolist(),
+        finalists.arrival_mjd.round(2).tolist(),
+        strict=True,
+    )
+    return {
+        "estimated_score": scheduled.estimated_score,
+        **stored_design(design, asteroids),
+        "transfers": list(transfers),
+    }
+
+
+def _finalists(scheduled: Scheduled) -> Ints:
+    deliveries, schedule = scheduled.deliveries, scheduled.schedule
+    opens, closes = schedule.windows[deliveries.station].T
+    table = pd.DataFrame(deliveries._asdict()).assign(
+        worth=deliveries.mass_kg * (schedule.prices[deliveries.station] + 1e-6),
+        clearance=np.minimum(deliveries.arrival_mjd - opens, closes - deliveries.arrival_mjd),
+    )
+    inside = table[table["clearance"] >= 0.0].sort_values("worth", ascending=False, kind="stable")
+    best = inside.drop_duplicates(["item", "station"])
+    by_item = best.groupby("item")["worth"]
+    good = (by_item.cumcount() < _ALTERNATE_STATIONS) & (best["worth"] >= _ALTERNATE_SHARE * by_item.transform("max"))
+    best = best[good | best.index.isin(schedule.chosen)]
+    safe = inside[inside["clearance"] >= _EDGE_DAYS].drop_duplicates(["item", "station"])
+    safe = safe[(safe["item"] * STATIONS + safe["station"]).isin(best["item"] * STATIONS + best["station"])]
+    return np.unique(np.r_[best.index, safe.index, schedule.chosen[schedule.chosen >= 0]].astype(np.int64))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Shooter:
+    """Shoots batches of deliveries; `elements` has a row for each item."""
+
+    elements: Floats
+    ring: Ring
+
+    def __call__(self, deliveries: Deliveries, with_rows: bool) -> list[tuple[float, Floats | None]]:
+        """Return each arrival, NaN where shooting failed, and if asked its rows for the file."""
+        shots = shoot_transfers(
+            self.elements[deliveries.item], self.ring, deliveries.station + 1, deliveries.departure_mjd
+        )
+        rows = [transfer_rows(shots, k) if with_rows and ok else None for k, ok in enumerate(shots.ok)]
+        return list(zip(shots.arrival_mjd.tolist(), rows, strict=True))
+
+    def all(
+        self, deliveries: Deliveries, with_rows: bool, executor: Executor, monitor: Monitor
+    ) -> list[tuple[float, Floats | None]]:
+        count, shot = len(deliveries.item), []
+        batches = [deliveries.take(np.arange(first, min(first + _BATCH, count))) for first in range(0, count, _BATCH)]
+        for batch in executor.map(partial(self, with_rows=with_rows), batches):
+            shot += batch
+            monitor.progress("Writing transfers" if with_rows else "Shooting finalists", len(shot), count)
+        return shot
+
+
+def fly_plan(
+    plan: Mapping[str, Any], source: Path, asteroids: Asteroids, out: Path, executor: Executor, monitor: Monitor
+) -> pd.DataFrame:
+    """Shoot every finalist, assign again on the exact masses, and write the solution.
+
+    Returns:
+        The finalists, with their estimated and exact arrivals and whether they are flown.
+    """
+    design = restored_design(plan, asteroids, source)
+    if design.order is None or design.windows is None:
+        raise InputError(f"{source}: this plan has no order or no windows. Restore or remake it.")
+    if not np.isfinite(design.delta_v_km_s(asteroids)).all():
+        raise InputError(f"{source}: a ship of this plan cannot be flown. Pass the catalogue that the plan is for.")
+    estimated = _read_finalists(plan, design, asteroids, source)
+    shooter = _Shooter(asteroids.elements[design.bodies], design.ring)
+    arrival_mjd = np.array([arrival for arrival, _ in shooter.all(estimated, False, executor, monitor)])
+    mass_kg = asteroids.mass_kg[design.bodies[estimated.item]] * (
+        1.0 - MASS_LOSS_PER_DAY * (arrival_mjd - estimated.departure_mjd)
+    )
+    exact = estimated._replace(arrival_mjd=arrival_mjd, mass_kg=mass_kg)
+    flown = _assigned(design, exact)
+    ids = asteroids.ids[design.bodies[exact.item]]
+    transfers = [
+        Transfer(int(ids[k]), int(exact.station[k]) + 1, rows, float(mass_kg[k]))
+        for k, (_, rows) in zip(flown, shooter.all(exact.take(flown), True, executor, monitor), strict=True)
+        if rows is not None
+    ]
+    ships = [ship.rows(asteroids.orbits, asteroids.ids) for ship in design.ships]
+    write_solution(out, Solution(ships, design.ring, _INTERPOLATED_CONTROL, transfers))
+    failed = int(np.isnan(arrival_mjd).sum())
+    monitor.say(f"Shot {len(ids)} finalists, of which {failed} failed; {len(transfers)} are flown.")
+    monitor.metrics({"finalists": len(ids), "finalists_failed": failed})
+    table = pd.DataFrame(exact._asdict()).assign(asteroid=ids, station=exact.station + 1)
+    return table.assign(estimated_arrival_mjd=estimated.arrival_mjd, flown=table.index.isin(flown)).drop(columns="item")
+
+
+def _assigned(design: Design, exact: Deliveries) -> Ints:
+    """Return the rows to fly. The windows may move a little, to take in arrivals that just missed them."""
+    usable = np.flatnonzero((exact.arrival_mjd <= END_MJD) & (exact.departure_mjd >= design.ready_mjd[exact.item]))
+    opportunities = design.opportunities(exact.take(usable))
+    planned = scheduling.assign(opportunities, design.order, design.windows)
+    moved = scheduling.schedule(opportunities, start=planned)
+    again = scheduling.assign(opportunities, moved.order, moved.windows, effort=_ASSIGNMENT_EFFORT)
+    chosen = max(planned, moved, again, key=lambda schedule: schedule.least).chosen
+    return usable[chosen[chosen >= 0]]
+
+
+def _read_finalists(plan: Mapping[str, Any], design: Design, asteroids: Asteroids, source: Path) -> Deliveries:
+    stored = validated(_StoredTransfers, plan, source).transfers
+    items = {int(asteroid): item for item, asteroid in enumerate(asteroids.ids[design.bodies])}
+    for place, (asteroid, station, *_) in enumerate(stored):
+        if asteroid not in items or not 1 <= station <= STATIONS:
+            raise InputError(
+                f"{source}: transfers.{place} needs an asteroid that a ship visits, and a station from 1 to {STATIONS}."
+            )
+    item = np.array([items[transfer[0]] for transfer in stored], dtype=np.int64)
+    _, station, departure_mjd, arrival_mjd = np.reshape(stored, (-1, 4)).T
+    return Deliveries(item, station.astype(np.int64) - 1, departure_mjd, arrival_mjd, np.full(len(item), np.nan))

@@ -1,0 +1,109 @@
+"""The stages that make a run's estimators, and the loading of what they made."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import datagen
+import surrogates
+from dynamics import InputError
+
+from .._interface import Context
+from ._asteroids import Asteroids
+from ._deliveries import Forecast
+from ._geometric import geometric_shortlist
+from ._market import Market, first_ring, formula_forecast, pick_candidates
+from ._outlook import MODEL_FOLDER, LearnedOutlook, learn_outlook
+from ._planner import Job, Planner
+from ._route_search import Shortlist
+from ._rules import ACCELERATION_M_S2
+from ._settings import Gtoc11Settings, SearchSettings, ShipSettings, SurrogateSettings
+from ._shortlists import EstimatedShortlist, PhasingShortlist
+
+Run = Context[Gtoc11Settings]
+
+
+def _surrogates(settings: Gtoc11Settings) -> dict[str, SurrogateSettings]:
+    return {"ring-transfer": settings.transfer, "ring-phasing": settings.phasing}
+
+
+def tasks_to_train(settings: Gtoc11Settings) -> dict[str, SurrogateSettings]:
+    return {task: wanted for task, wanted in _surrogates(settings).items() if wanted.model == "train"}
+
+
+def solve_training_sets(run: Run) -> None:
+    for task, wanted in tasks_to_train(run.settings).items():
+        datagen.generate(
+            task,
+            wanted.solves,
+            run.folder / task,
+            seed=run.seed,
+            ranges={"accel_m_s2": (ACCELERATION_M_S2, ACCELERATION_M_S2)},
+            catalog=run.catalog,
+            executor=run.executor,
+            monitor=run.monitor,
+        )
+
+
+def train_surrogates(run: Run) -> None:
+    for task, wanted in tasks_to_train(run.settings).items():
+        with run.monitor.child(task) as monitor:
+            settings = wanted.train.model_copy(update={"seed": run.seed})
+            surrogates.train(run.folders["data"] / task, run.folder / task, settings=settings, monitor=monitor)
+
+
+def _load(folder: Path, task: str) -> surrogates.Model:
+    model = surrogates.Model.load(folder)
+    if model.task.name != task:
+        raise InputError(f"{folder} is a model of {model.task.name}. Name a model of {task} in its place.")
+    return model
+
+
+def load_forecast(run: Run) -> Forecast:
+    """Return the networks that the run has trained, or was told to use."""
+    return Forecast(
+        *(
+            _load(
+                run.folders["train"] / task if wanted.model == "train" else run.model_folder(wanted.model), task
+            ).estimate
+            for task, wanted in _surrogates(run.settings).items()
+        )
+    )
+
+
+def first_market(run: Run, asteroids: Asteroids) -> Market:
+    """Return the candidates and their values, before any schedule is known."""
+    search = run.settings.search
+    forecast = load_forecast(run) if search.values == "network" else formula_forecast()
+    ring = first_ring(asteroids, search.ring_a_au)
+    bodies = pick_candidates(asteroids, forecast, ring, search.ship.asteroids)
+    return Market(asteroids, bodies, forecast, ring, search.ship.step_days)
+
+
+def train_outlook(run: Run) -> None:
+    """Learn the value of a node. It is learned on its own terms, so that it serves every setting of the search."""
+    asteroids, forecast = Asteroids.of(run.catalog), load_forecast(run)
+    settings, ring = ShipSettings(), first_ring(asteroids, SearchSettings().ring_a_au)
+    bodies = pick_candidates(asteroids, forecast, ring, settings.asteroids)
+    values = Market(asteroids, bodies, forecast, ring, settings.step_days).values()
+    search = Planner(asteroids.orbits, bodies, settings).search(Job(values))
+    learn_outlook(search, run.settings.outlook, run.seed, run.folder, run.monitor)
+
+
+def load_planner(run: Run, market: Market) -> Planner:
+    """Return the planner that the settings describe."""
+    search = run.settings.search
+    threads = max(1, run.executor.workers // search.side_by_side)
+    planner = Planner(market.asteroids.orbits, market.bodies, search.ship, _shortlist(run), threads=threads)
+    if search.ship.outlook_weight == 0.0:
+        return planner
+    return replace(planner, outlook=LearnedOutlook(surrogates.Model.load(run.folders["outlook"] / MODEL_FOLDER)))
+
+
+def _shortlist(run: Run) -> Shortlist:
+    search = run.settings.search
+    if search.ship.shortlist == "phasing":
+        return PhasingShortlist(search.ship.shortlist_size)
+    if search.ship.shortlist == "network":
+        model = _load(run.model_folder(search.leg_model), "lambert-leg")
+        return EstimatedShortlist(search.ship.shortlist_size, model.estimate)
+    return geometric_shortlist

@@ -1,0 +1,69 @@
+"""Choosing the ring by CMA-ES, with the learned heuristic scheduling each one that is tried."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from cmaes import CMA
+
+from datagen import Executor, Monitor
+from dynamics import Floats
+
+from ._deliveries import Ring
+from ._design import Design, Scheduled, Scheduler
+from ._settings import RingSettings
+
+# CMA-ES works in these units: radius (AU), the two components of the tilt, and phase (degrees).
+_SCALES = np.array([0.04, 0.6, 0.6, 12.0])
+_RADIUS_AU = (0.9, 1.4)  # Inside what the surrogates are trained on.
+_GREATEST_TILT_DEG = 10.0
+_POPULATION = 10
+_FINALIST_EFFORT = 60_000
+
+
+def choose_ring(
+    design: Design,
+    scheduler: Scheduler,
+    settings: RingSettings,
+    model: Path | None,
+    seed: int,
+    executor: Executor,
+    monitor: Monitor,
+) -> Scheduled:
+    """Return the design with the best ring found, which may be its own."""
+    limits = (
+        np.array([_RADIUS_AU, *[(-_GREATEST_TILT_DEG, _GREATEST_TILT_DEG)] * 2, (-360.0, 720.0)]) / _SCALES[:, None]
+    )
+    start = np.clip(_point(design.ring), *limits.T)
+    optimiser, tried = CMA(start, 1.0, bounds=limits, seed=seed % 2**32, population_size=_POPULATION), []
+    quickly = partial(_learned_schedule, replace(scheduler, points=24), model)
+    while len(tried) < settings.trials:
+        points = [optimiser.ask() for _ in range(_POPULATION)]
+        found = list(executor.map(quickly, [Design(design.ships, _ring(point)) for point in points], threads=True))
+        optimiser.tell([(point, -merit) for point, (merit, _) in zip(points, found, strict=True)])
+        tried += found
+        monitor.metrics({"ring_estimated_score": max(merit for merit, _ in tried)}, step=len(tried))
+        monitor.progress("Trying rings", min(len(tried), settings.trials), settings.trials)
+    finalists = [design, *(found for _, found in sorted(tried, key=lambda pair: -pair[0])[: settings.finalists])]
+    carefully = partial(scheduler, method="anneal", effort=_FINALIST_EFFORT, seed=seed)
+    return max(executor.map(carefully, finalists, threads=True), key=lambda scheduled: scheduled.merit)
+
+
+def _learned_schedule(scheduler: Scheduler, model: Path | None, design: Design) -> tuple[float, Design]:
+    scheduled = scheduler(design, "learned", model=model)
+    return scheduled.merit, scheduled.design
+
+
+def _point(ring: Ring) -> Floats:
+    node = math.radians(ring.node_deg)
+    longitude = (ring.phase_deg + ring.node_deg) % 360.0
+    return np.array([ring.a_au, ring.i_deg * math.cos(node), ring.i_deg * math.sin(node), longitude]) / _SCALES
+
+
+def _ring(point: Floats) -> Ring:
+    """The phase is searched as a longitude, which stays meaningful as the tilt passes through zero."""
+    a_au, x, y, longitude = map(float, point * _SCALES)
+    node_deg = math.degrees(math.atan2(y, x)) % 360.0
+    return Ring(a_au, math.hypot(x, y), node_deg, (longitude - node_deg) % 360.0)

@@ -1,0 +1,119 @@
+"""The settings of a GTOC 11 run."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from search import TreeSettings
+from surrogates import TrainSettings
+
+from .._interface import Settings
+
+
+class ShipSettings(Settings):
+    """How one ship is planned. Scores are in units of a good asteroid's deliverable mass."""
+
+    tree: TreeSettings = TreeSettings()
+    """The engine and its width. Its time slices are in days."""
+    asteroids: int = Field(default=10_000, ge=10, le=100_000)
+    """How many of the most valuable asteroids are candidates."""
+    step_days: float = Field(default=10.0, ge=2.0, le=60.0)
+    """The grid of flyby dates, before refinement."""
+    longest_leg_days: float = Field(default=320.0, ge=60.0, le=700.0)
+    max_leg_km_s: float = Field(default=2.0, gt=0.0, le=10.0)
+    delta_v_price: float = Field(default=0.8, gt=0.0)
+    """The score that one km/s costs."""
+    margin: float = 0.1
+    """How far behind the beam's last node a child may be expected to fall, and still be priced."""
+    shortlist: Literal["geometric", "phasing", "network"] = "geometric"
+    """How the next targets are picked for exact pricing."""
+    shortlist_size: int = Field(default=24, ge=1, le=1000)
+    """The targets that `phasing` and `network` keep for each node."""
+    outlook_weight: float = Field(default=1.0, ge=0.0)
+    """The weight of the learned value of a node; 0 leaves it out."""
+    finalists: int = Field(default=3, ge=1, le=100)
+    """The routes of each search that are refined and offered to the fleet."""
+    polish_trials: int = Field(default=100, ge=0)
+    """Insertions, replacements and drops tried in each pass over the best of them."""
+
+
+class OutlookSettings(Settings):
+    """How the value of a tree node is learned."""
+
+    ships: int = Field(default=3000, ge=100, le=1_000_000)
+    """Nodes expanded in each round."""
+    rounds: int = Field(default=5, ge=1, le=100)
+    """Each round looks one flyby further ahead."""
+    train: TrainSettings = TrainSettings(steps=400, width=32, depth=2, robustness=10.0)
+
+
+class SurrogateSettings(Settings):
+    """Where the estimator of one task comes from."""
+
+    model: str = "train"
+    """`train` solves a dataset and trains on it. Or name a pretrained model, a folder, or an MLflow URI."""
+    solves: int = Field(default=20_000, ge=100)
+    train: TrainSettings = TrainSettings(steps=2000, batch_size=256)
+
+
+class SearchSettings(Settings):
+    """How the first fleet is found."""
+
+    ship: ShipSettings = ShipSettings()
+    values: Literal["network", "edelbaum"] = "network"
+    """What estimates the mass that each asteroid can deliver."""
+    ring_a_au: float = Field(default=1.1, ge=0.9, le=1.4)
+    """The ring that the ships plan for."""
+    side_by_side: int = Field(default=2, ge=1, le=1000)
+    """Ships planned at once, here and in the loop; set it to the number of cores or workers."""
+    leg_model: str = "lambert-leg"
+    """The model behind the shortlist `network`."""
+
+
+class RingSettings(Settings):
+    """How the ring's radius, plane and phase are chosen."""
+
+    trials: int = Field(default=100, ge=0)
+    """Rings that CMA-ES tries."""
+    scheduler: str = "pretrained"
+    """The learned heuristic that scores them: `pretrained`, a folder, or an MLflow URI."""
+    finalists: int = Field(default=6, ge=1)
+    """The best rings, which are scheduled again with care."""
+
+
+class LoopSettings(Settings):
+    """Planning ships again at the schedule's prices."""
+
+    rounds: int = Field(default=10, ge=0)
+    seconds: float | None = Field(default=None, gt=0.0)
+    """A time budget for this stage; when it is set, the result depends on the machine's speed."""
+    width: int = Field(default=400, ge=1, le=1_000_000)
+    """The beam's width here; all else is as for the first fleet."""
+    price_trust: float = Field(default=0.7, ge=0.0, le=1.0)
+    """How far the stations' prices are followed; 0 keeps only their windows."""
+
+
+class ScheduleSettings(Settings):
+    """The final schedule."""
+
+    method: Literal["anneal", "reference", "greedy", "learned"] = "anneal"
+    effort: int = Field(default=300_000, ge=1)
+
+
+class Gtoc11Settings(Settings):
+    """GTOC 11: building a Dyson ring."""
+
+    fleet: Path | None = None
+    """Flyby sequences (`ship`, `body`, `mjd`) to schedule, in place of a search."""
+    transfer: SurrogateSettings = SurrogateSettings()
+    """The task `ring-transfer`."""
+    phasing: SurrogateSettings = SurrogateSettings(
+        solves=3000, train=TrainSettings(steps=1000, batch_size=256, width=48, depth=3)
+    )
+    """The task `ring-phasing`."""
+    outlook: OutlookSettings = OutlookSettings()
+    search: SearchSettings = SearchSettings()
+    ring: RingSettings = RingSettings()
+    loop: LoopSettings = LoopSettings()
+    schedule: ScheduleSettings = ScheduleSettings()

@@ -1,0 +1,118 @@
+"""The stages that turn estimators into a design: search, ring, loop and schedule. Each leaves a design file."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from dynamics import InputError
+
+from ._asteroids import Asteroids
+from ._deliveries import FINE_OFFSETS_DEG
+from ._design import Design, Scheduled, Scheduler, load_design, save_design
+from ._fleet import best_fleet, read_fleet
+from ._learning import Run, first_market, load_forecast, load_planner
+from ._loop import Loop, trimmed
+from ._market import Market, first_ring, pick_candidates
+from ._planner import Job, seasons
+from ._ring import choose_ring
+from ._rules import SHIPS
+
+DESIGN_FILE = "design.json"
+
+_FINE_POINTS = 96
+_TRIMMINGS = 3
+
+
+def search_fleet(run: Run) -> None:
+    """Plan the ships a few at a time, each among the asteroids that the earlier ones left."""
+    asteroids, search, path = Asteroids.of(run.catalog), run.settings.search, run.folder / DESIGN_FILE
+    market = first_market(run, asteroids)
+    planner, values = load_planner(run, market), market.values()
+    design, notes = load_design(path, asteroids) if path.exists() else (Design([], market.ring), {"rounds": 0})
+    for round_ in range(notes["rounds"], 2 * SHIPS):
+        if len(design.ships) == SHIPS:
+            break
+        free, rng = planner.without(values, list(design.ships)), np.random.default_rng([run.seed, round_])
+        jobs = [Job(free, season) for season in seasons(search.side_by_side, rng)]
+        proposals = list(run.executor.map(planner, jobs, threads=True))
+        design = replace(design, ships=best_fleet(planner, values, search.ship.delta_v_price, design.ships, proposals))
+        save_design(path, design, asteroids, rounds=round_ + 1)
+        run.monitor.progress("Planning ships", len(design.ships), SHIPS)
+    if not design.ships:
+        raise InputError("No ship can reach enough asteroids to pay for its Δv. Use a denser catalogue.")
+    _report(run, Scheduler(asteroids, load_forecast(run))(design, "anneal", seed=run.seed))
+
+
+def take_fleet(run: Run) -> None:
+    """Start from the user's flyby sequences."""
+    asteroids = Asteroids.of(run.catalog)
+    assert run.settings.fleet is not None
+    design = Design(read_fleet(run.settings.fleet, asteroids), first_ring(asteroids, run.settings.search.ring_a_au))
+    save_design(run.folder / DESIGN_FILE, design, asteroids)
+
+
+def optimise_ring(run: Run) -> None:
+    asteroids, settings = Asteroids.of(run.catalog), run.settings.ring
+    design, _ = load_design(run.folders["search"] / DESIGN_FILE, asteroids)
+    model = None if settings.scheduler == "pretrained" else run.model_folder(settings.scheduler)
+    scheduler = Scheduler(asteroids, load_forecast(run))
+    best = choose_ring(design, scheduler, settings, model, run.seed, run.executor, run.monitor)
+    save_design(run.folder / DESIGN_FILE, best.design, asteroids)
+    run.monitor.metrics({f"ring_{name}": value for name, value in best.design.ring._asdict().items()})
+    _report(run, best)
+
+
+def close_loop(run: Run) -> None:
+    asteroids, settings, path = Asteroids.of(run.catalog), run.settings.loop, run.folder / DESIGN_FILE
+    design, notes = load_design(path if path.exists() else run.folders["ring"] / DESIGN_FILE, asteroids)
+    loop = _loop(run, asteroids, design)
+    current, started = loop.scheduler(design, None), time.monotonic() - notes.get("seconds", 0.0)
+    for round_ in range(notes.get("rounds", 0), settings.rounds):
+        if settings.seconds is not None and time.monotonic() - started >= settings.seconds:
+            break
+        # Going by the stored windows alone makes a resumed loop repeat an unbroken one.
+        current = loop.scheduler(loop.improve(current, round_).design, None)
+        save_design(path, current.design, asteroids, rounds=round_ + 1, seconds=time.monotonic() - started)
+        run.monitor.metrics({"loop_estimated_score": current.merit}, step=round_ + 1)
+        run.monitor.progress("Planning ships again", round_ + 1, settings.rounds)
+    if not path.exists():
+        save_design(path, design, asteroids)
+    _report(run, current)
+
+
+def _loop(run: Run, asteroids: Asteroids, design: Design) -> Loop:
+    search, settings, forecast = run.settings.search, run.settings.loop, load_forecast(run)
+    first, _ = load_design(run.folders["ring"] / DESIGN_FILE, asteroids)
+    bodies = np.union1d(pick_candidates(asteroids, forecast, design.ring, search.ship.asteroids), first.bodies)
+    market = Market(asteroids, bodies, forecast, design.ring, search.ship.step_days)
+    wider = search.ship.model_copy(update={"tree": search.ship.tree.model_copy(update={"width": settings.width})})
+    planner, scheduler = replace(load_planner(run, market), settings=wider), Scheduler(asteroids, forecast)
+    return Loop(planner, market, scheduler, run.executor, search.side_by_side, settings.price_trust, run.seed)
+
+
+def fine_scheduler(run: Run, asteroids: Asteroids) -> Scheduler:
+    """Return the scheduler of the final table, which has more points and more offsets."""
+    return Scheduler(asteroids, load_forecast(run), _FINE_POINTS, FINE_OFFSETS_DEG)
+
+
+def schedule_finally(run: Run) -> None:
+    asteroids, settings = Asteroids.of(run.catalog), run.settings.schedule
+    design, _ = load_design(run.folders.get("loop", run.folders["ring"]) / DESIGN_FILE, asteroids)
+    scheduler = fine_scheduler(run, asteroids)
+    best = scheduler(design, settings.method, effort=settings.effort, seed=run.seed, executor=run.executor)
+    for trimming in range(_TRIMMINGS):
+        best = trimmed(best, scheduler)
+        run.monitor.progress("Trimming the ships", trimming + 1, _TRIMMINGS)
+    save_design(run.folder / DESIGN_FILE, best.design, asteroids)
+    _report(run, best)
+
+
+def _report(run: Run, scheduled: Scheduled) -> None:
+    delivered, delta_v_km_s = int((scheduled.schedule.chosen >= 0).sum()), sum(scheduled.delta_v_km_s)
+    run.monitor.metrics(
+        {"estimated_score": scheduled.estimated_score, "delta_v_km_s": delta_v_km_s, "asteroids": delivered}
+    )
+    run.monitor.say(
+        f"Estimated J = {scheduled.estimated_score:.0f}, from {delivered} asteroids and {delta_v_km_s:.1f} km/s."
+    )
