@@ -12,6 +12,7 @@ from ._surrogates import datagen as datagen
 from ._surrogates import evaluate as evaluate
 from ._surrogates import refine as refine
 from ._surrogates import train as train
+from ._surrogates import train_scheduler as train_scheduler
 from ._surrogates import tune as tune
 from ._tables import catalog as catalog
 from ._tables import load_model as load_model

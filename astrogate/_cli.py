@@ -2,6 +2,7 @@
 
 import errno
 import functools
+import io
 import logging
 import os
 import signal
@@ -86,7 +87,7 @@ for _command in (
     *(missions.run, missions.init, missions.fetch, missions.fly, missions.verify, missions.report),
     *(tables.solve, tables.predict, tables.catalog),
     *(surrogates.datagen, surrogates.train, surrogates.tune, surrogates.evaluate, surrogates.refine),
-    missions.ui,
+    *(surrogates.train_scheduler, missions.ui),
 ):
     app.command(short_help=str(_command.__doc__).partition("\n")[0])(_explained(_command))
 
@@ -97,6 +98,8 @@ class _Warnings(logging.Handler):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # CSV and JSON are UTF-8 whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     logger = logging.getLogger("astrogate")
     logger.handlers, logger.propagate = [_Warnings()], False
     # A batch system ends a job with SIGTERM, which deserves the same tidy stop as Ctrl-C.

@@ -225,3 +225,32 @@ def refine(
     with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
         refined = astrogate.refine(model, data, out, **options, executor=executor, monitor=monitor)
     _print_model(refined, as_json)
+
+
+def train_scheduler(
+    out: _ModelOut,
+    count: Annotated[int, typer.Option(min=1, max=100_000, metavar="N", help="Instances to learn from.")] = 150,
+    effort: Annotated[int, typer.Option(min=1, metavar="N", help="The reference's moves on each.")] = 80_000,
+    steps: Annotated[int, typer.Option(min=1, max=10**8, metavar="N", help="Training steps.")] = 1500,
+    seed: shared.Seed = None,
+    catalog: shared.CatalogFile = None,
+    alias: _Alias = None,
+    overwrite: shared.Overwrite = False,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    quiet: shared.Quiet = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Train the learned scheduling heuristic, and register it in MLflow.
+
+    Makes up GTOC 11 instances, solves them with the reference scheduler, and learns from those. The same command resumes.
+
+    \b
+    Example:
+      astrogate train-scheduler --count 150 --out my-scheduler
+    """
+    options: dict[str, Any] = {"count": count, "effort": effort, "steps": steps, "seed": seed or 0, "catalog": catalog}
+    options |= {"alias": alias, "overwrite": overwrite}
+    with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
+        folder = astrogate.train_scheduler(out, **options, executor=executor, monitor=monitor)
+    print_result(as_json, {"model": folder}, f"Model: {folder}")

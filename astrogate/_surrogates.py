@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+import scheduling
 import surrogates
 from datagen import Dataset, Executor, Monitor, Ranges, Task, generate, get_task
 from dynamics import Catalog, InputError, read_catalog
@@ -151,3 +152,30 @@ def refine(
         refined = surrogates.refine(loaded, data, out, count, **options, catalog=bodies, executor=executor, monitor=run)
         run.params({"model": str(model), "labels": count, "random": random})
         return refined
+
+
+def train_scheduler(
+    out: str | Path,
+    *,
+    count: int = 150,
+    seed: int = 0,
+    effort: int = 80_000,
+    steps: int = 1500,
+    catalog: Catalog | str | Path | None = None,
+    alias: str | None = None,
+    overwrite: bool = False,
+    executor: Executor | None = None,
+    monitor: Monitor | None = None,
+) -> Path:
+    """Make up `count` GTOC 11 scheduling instances, and train and register the learned heuristic on them.
+
+    See `scheduling.train_scheduler`.
+    """
+    from problems.gtoc11 import training_instances
+
+    instances = training_instances(count, seed, _bodies(catalog, None))
+    options: dict[str, Any] = {"effort": effort, "settings": surrogates.FitSettings(steps=steps, seed=seed)}
+    with tracked(f"train-scheduler {_label(out)}", monitor, alias=alias) as run:
+        return scheduling.train_scheduler(
+            instances, out, **options, overwrite=overwrite, executor=executor, monitor=run
+        )

@@ -6,6 +6,7 @@ from ._catalog_reader import read_catalog as read_catalog
 from ._chain import refine_chain as refine_chain
 from ._chain_terms import WAYPOINT as WAYPOINT
 from ._chain_terms import Chain as Chain
+from ._compile import cache_folder as cache_folder
 from ._compile import kernel as kernel
 from ._constants import AU_KM as AU_KM
 from ._constants import DAY_S as DAY_S
@@ -22,6 +23,11 @@ from ._errors import InputError as InputError
 from ._files import atomic_path as atomic_path
 from ._files import read_document as read_document
 from ._files import write_document as write_document
+from ._j2 import drifting_states as drifting_states
+from ._j2 import propagate_j2 as propagate_j2
+from ._j2_mean import EARTH_J2 as EARTH_J2
+from ._j2_mean import EARTH_RADIUS_KM as EARTH_RADIUS_KM
+from ._j2_mean import MU_EARTH_KM3_S2 as MU_EARTH_KM3_S2
 from ._numbers import find_column as find_column
 from ._numbers import numeric_columns as numeric_columns
 from ._rows import Rows as Rows

@@ -1,6 +1,9 @@
 """The one way in which kernels are compiled."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -9,6 +12,25 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Full fastmath would make isnan() lie, and NaN is how kernels report failure.
 _SAFE_FASTMATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def cache_folder() -> Path:
+    """Return the user's cache, for compiled code and downloads."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "astrogate"
+
+
+@contextmanager
+def _cache_outside_install() -> Iterator[None]:
+    """Have an installed copy cache in the user's folder. numba's default, beside the source, serves a checkout."""
+    config: Any = numba.config
+    chosen, here = config.CACHE_DIR, Path(__file__)
+    if not chosen and not (here.parents[1] / "pyproject.toml").exists():
+        # A folder per install, since numba would not notice that an upgrade changed a callee in another file.
+        config.CACHE_DIR = str(cache_folder() / "kernels" / str(int(here.stat().st_mtime)))
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = chosen
 
 
 @overload
@@ -30,7 +52,8 @@ def kernel(function: Any = None, /, *, fast: bool = False, inline: bool = False,
         options["_nrt"] = allocates
         jit: Any = numba.njit
         try:
-            return cast(_Function, jit(target, cache=True, forceinline=inline, **options))
+            with _cache_outside_install():
+                return cast(_Function, jit(target, cache=True, forceinline=inline, **options))
         except RuntimeError:  # No folder is writable, so there is nowhere to cache.
             return cast(_Function, jit(target, forceinline=inline, **options))
 

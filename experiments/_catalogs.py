@@ -2,7 +2,6 @@
 
 import http.client
 import logging
-import os
 import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from datagen import Monitor
-from dynamics import Catalog, InputError, atomic_path
+from dynamics import Catalog, InputError, atomic_path, cache_folder
 from problems import Problem, Source, get_problem
 
 from ._digest import digest_path
@@ -32,11 +31,6 @@ class CatalogFile:
     path: Path
     kind: Literal["real", "synthetic", "own"]
     identity: str
-
-
-def cache_folder() -> Path:
-    """Return the user's cache, where downloads are kept."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "astrogate"
 
 
 def _cached_path(problem: Problem[Any], source: Source) -> Path:

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import surrogates
-from dynamics import InputError
+from dynamics import InputError, cache_folder
 
-from ._catalogs import cache_folder
 from ._digest import digest_path
 from ._store import database_path, open_store, tracking_uri, without_password
 

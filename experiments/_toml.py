@@ -1,6 +1,7 @@
 """Reading TOML as people type and save it, and writing its values."""
 
 import json
+import logging
 import re
 import tomllib
 from collections.abc import Callable
@@ -17,11 +18,13 @@ _BACKSLASHES = "Put a path with backslashes in single quotes, or use forward sla
 
 _PLACE = re.compile(r"\(at line (\d+), column \d+\)")
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "−": "-", "\u00a0": " ", "\u200b": ""})
+_NO_TITLE = re.compile(r"=|^\s*([#\[`]|(version|problem|preset|catalog|epoch|seed)\b)", re.IGNORECASE)
 _VALUE_END = r"(?=\s*(#.*)?$)"
 
 # Each is tried only on a line that is not TOML as it stands, and only where one reading is possible.
 _REPAIRS: tuple[Callable[[str], str], ...] = (
     lambda line: line.translate(_TYPOGRAPHY),
+    lambda line: re.sub(r"^\s*```\w*\s*$", "", line),
     lambda line: re.sub(r"(?i)(=\s*)(true|false)" + _VALUE_END, lambda match: match[0].lower(), line),
     # Three digits after the comma could be thousands, so that form stays an error.
     lambda line: re.sub(
@@ -39,7 +42,7 @@ _HINTS = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a config in any encoding, forgiving a title line, curly quotes, `True` and a decimal comma."""
-    lines = _without_title(dynamics.read_text(path, MAX_CONFIG_BYTES).split("\n"))
+    lines = _without_title(dynamics.read_text(path, MAX_CONFIG_BYTES).split("\n"), path)
     for _ in range(_MAX_REPAIRS):
         try:
             table = tomllib.loads("\n".join(lines) + "\n")
@@ -65,10 +68,12 @@ def _check_values(table: dict[str, Any], path: Path, depth: int = 0) -> None:
             raise InputError(f"{path}: {key} = {value[:80]!r} holds a control character. {_BACKSLASHES}")
 
 
-def _without_title(lines: list[str]) -> list[str]:
+def _without_title(lines: list[str], path: Path) -> list[str]:
+    """Drop a first line of plain words, unless it looks like a setting that lacks its `=`."""
     first = next((number for number, line in enumerate(lines) if line.strip()), None)
-    if first is None or re.search(r"[=:#\[\d\"]", lines[first]) or not any("=" in line for line in lines):
+    if first is None or _NO_TITLE.search(lines[first]) or not any("=" in line for line in lines):
         return lines
+    logging.getLogger("astrogate").warning(f"{path}, line {first + 1}: taken for a title. Start it with # to say so.")
     return [*lines[:first], "", *lines[first + 1 :]]
 
 

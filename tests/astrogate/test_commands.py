@@ -14,7 +14,7 @@ from tests.user import TOY, call, tracked_runs
 
 pytestmark = pytest.mark.usefixtures("home")
 
-COMMANDS = [command.callback.__name__ for command in app.registered_commands]
+COMMANDS = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
 TASK = "tests.toy_task:Hypotenuse"
 BRIEFLY = ("--set", "steps=60", "--set", "width=16", "--set", "depth=2")
 
@@ -26,7 +26,7 @@ def table_of(result):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_has_an_example_and_a_python_call(command):
     assert f"astrogate {command} " in call(command, "--help").stdout.partition("Example")[2]
-    assert callable(getattr(astrogate, command))
+    assert callable(getattr(astrogate, command.replace("-", "_")))
 
 
 def loaded_after(*arguments):
