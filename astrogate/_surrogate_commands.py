@@ -243,7 +243,8 @@ def train_scheduler(
 ) -> None:
     """Train the learned scheduling heuristic, and register it in MLflow.
 
-    Makes up GTOC 11 instances, solves them with the reference scheduler, and learns from those. The same command resumes.
+    Makes up GTOC 11 instances, solves them with the reference scheduler, and learns from those. The same
+    command resumes.
 
     \b
     Example:

@@ -117,8 +117,13 @@ def respell(
 
 def validate(table: Mapping[str, Any], model: type[_Model], origin: str) -> _Model:
     """Build `model` from a table, naming each setting that is wrong."""
+    # A table may have defaults of its own, unlike its class's; changing one of its keys must not reset the others.
+    fields = {name: field for name, field in model.model_fields.items() if name in table}
+    defaults = {
+        name: field.default.model_dump() for name, field in fields.items() if isinstance(field.default, BaseModel)
+    }
     try:
-        return model.model_validate(table)
+        return model.model_validate(overlay(defaults, table))
     except ValidationError as error:
         raise InputError(f"{origin}: " + " ".join(map(_describe, error.errors()))) from error
 

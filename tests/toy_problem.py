@@ -38,6 +38,7 @@ class ToySettings(Settings):
     fleet: Path | None = None
     survey: Survey = Survey()
     search: Search = Search()
+    spare: Search = Search(count=9)
 
 
 def work(label):

@@ -50,7 +50,7 @@ def test_a_config_reads_the_same_however_it_was_saved(load, text, encoding):
         ("hope", "hoep", "no setting 'search.hoep'. Did you mean search.hope?"),
         ("[search]", "[serch]", "Did you mean search?"),
         ("seed", "sead", "Did you mean seed?"),
-        ("seed = 4", "count = 4", "Did you mean search.count?"),
+        ("seed = 4", "count = 4", "Did you mean search.count or spare.count?"),
         ("hope = 1.5", 'catalog = "x"', "Did you mean catalog?"),
         ("1.5", "1,500", "line 6"),
         ("1.5", "nan", "finite"),
@@ -84,6 +84,11 @@ def test_options_win_over_the_file_which_wins_over_its_presets(load, tmp_path, m
     settings = load(CONFIG, preset="standard", **{"search.cheat": False}).settings
     assert (settings.survey.pieces, settings.search.count, settings.search.hope) == (5, 6, 1.5)
     assert not settings.search.cheat
+
+
+def test_changing_one_key_of_a_table_keeps_that_tables_own_defaults(load):
+    spare = load(CONFIG, **{"spare.hope": 2}).settings.spare
+    assert (spare.count, spare.hope) == (9, 2)
 
 
 def test_paths_in_a_config_are_relative_to_it_and_those_in_options_are_not(load, tmp_path):
