@@ -67,7 +67,7 @@ class LambertLeg(Task):
         return cases if catalog is None else cases.assign(group=bodies)
 
     def check(self, inputs: Floats) -> Statuses:
-        inputs = np.require(inputs, float, "CW")
+        inputs = np.require(inputs, float, ["C", "W"])
         radius, speed, target_radius = np.linalg.norm(inputs[:, :9].reshape(-1, 3, 3), axis=2).T
         momentum = np.linalg.norm(np.cross(inputs[:, :3], inputs[:, 3:6]), axis=1)
         faults = {
@@ -81,12 +81,12 @@ class LambertLeg(Task):
         return first_reason(len(inputs), faults)
 
     def solve(self, inputs: Floats) -> pd.DataFrame:
-        solved = np.array([cheapest_leg(case) for case in np.require(inputs, float, "CW")]).reshape(-1, 2)
+        solved = np.array([cheapest_leg(case) for case in np.require(inputs, float, ["C", "W"])]).reshape(-1, 2)
         status = first_reason(len(inputs), {"no-transfer-found": np.isnan(solved[:, 0])})
         return pd.DataFrame(solved, columns=list(self.outputs)).assign(status=status)
 
     def features(self, inputs: Floats) -> Floats:
-        return _leg_features.features(np.require(inputs, float, "CW"))
+        return _leg_features.features(np.require(inputs, float, ["C", "W"]))
 
     def baseline(self, inputs: Floats) -> Floats:
         """The best two-impulse leg, interpolated from four Lambert arcs."""

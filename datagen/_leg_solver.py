@@ -23,7 +23,7 @@ _ROUNDS = 3
 _SUN_RADIUS_KM = 695_700.0
 _MATCHED_KM_S = 2e-3
 # Roberts's (2018) evenly spread sequence in four dimensions: the base solves x⁵ = x + 1.
-_SPREAD = np.arange(1, DETOURS + 1)[:, None] * 1.1673039782614187 ** -np.arange(1.0, 5.0) % 1.0
+_SPREAD = np.asarray(np.arange(1, DETOURS + 1)[:, None] * 1.1673039782614187 ** -np.arange(1.0, 5.0) % 1.0, float)
 
 
 def cheapest_leg(case: Floats) -> tuple[float, float]:

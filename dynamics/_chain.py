@@ -12,6 +12,7 @@ from ._chain_terms import (
     ARRIVAL,
     DEPARTURE,
     LEAST_ARC_DAYS,
+    WAYPOINT,
     Chain,
     duration_s,
     position_of,
@@ -21,6 +22,7 @@ from ._chain_terms import (
 )
 from ._compile import kernel
 from ._constants import DAY_S, Floats
+from ._errors import InputError
 from ._flyby import flyby_cost
 from ._kepler import coast, least_radius
 from ._lambert import lambert_arc
@@ -43,6 +45,8 @@ def refine_chain(chain: Chain, mu: float, floor_km: float, rounds: int) -> tuple
         floor_km: The least distance from the centre; positive.
         rounds: How many times to add mid-course impulses. With 0, those given are only moved.
     """
+    _check(chain, mu, floor_km, rounds)
+    mu, floor_km = float(mu), float(floor_km)
     best, best_delta_v = _settled(chain, mu, floor_km)
     chain, blur = chain.copy(), _FIRST_BLUR_KM_S
     _price(chain, solve_arcs(chain, mu), mu, floor_km)
@@ -57,6 +61,15 @@ def refine_chain(chain: Chain, mu: float, floor_km: float, rounds: int) -> tuple
             break
         chain, blur = grown, _GROWTH_BLUR_KM_S
     return best, best_delta_v
+
+
+def _check(chain: Chain, mu: float, floor_km: float, rounds: int) -> None:
+    if not isinstance(chain, np.ndarray) or chain.dtype != WAYPOINT or chain.ndim != 1:
+        raise InputError("A chain must be a one-dimensional array of dtype WAYPOINT.")
+    if len(chain) < 2 or chain[0]["mid_course"] or chain[-1]["mid_course"]:
+        raise InputError("A chain needs at least two waypoints, and a body at each end.")
+    if not (mu > 0.0 and floor_km > 0.0 and rounds >= 0):
+        raise InputError(f"mu ({mu}) and floor_km ({floor_km}) must be positive, and rounds ({rounds}) not negative.")
 
 
 def _settled(chain: Chain, mu: float, floor_km: float) -> tuple[Chain, float]:
@@ -88,6 +101,8 @@ def _price(chain: Chain, arcs: Floats, mu: float, floor_km: float) -> float:
     for k in range(last + 1):
         incoming = column_at(arcs, 3, k - 1) if k > 0 else column_at(arcs, 0, 0)
         outgoing = column_at(arcs, 0, k) if k < last else incoming
+        if not chain[k]["earliest_day"] <= chain[k]["day"] <= chain[k]["latest_day"]:
+            total = math.inf
         if k < last and not least_radius(position_of(chain, k), outgoing, duration_s(chain, k), mu) >= floor_km:
             total = math.inf
         if chain[k]["mid_course"]:

@@ -30,6 +30,7 @@ _TERMS = len(_TERM_STARTS) - 1
 _BAND = 12
 _BLUR_RATIO = 0.2
 _MAX_STEPS = 60
+_RIGID = 1e200
 _FIRST_DAMPING, _LEAST_DAMPING, _GREATEST_DAMPING = 1e-2, 1e-6, 1e5
 
 
@@ -156,6 +157,8 @@ def _newton_system(
                     gradient[4 * k + i] += slopes[k, row, i] * (pulls[k, row] + (row >= TOO_FAST))
                     for j in range(_BAND - i):
                         band[4 * k + i, j] += slopes[k, row, i] * weighted[k, row, i + j]
+        if chain[k]["earliest_day"] == chain[k]["day"] == chain[k]["latest_day"]:
+            band[4 * k + 4, 0] = _RIGID
         if not chain[k]["mid_course"]:  # The ball of allowed flyby velocities is curved.
             flyby, speed = flyby_of(chain, k), flyby_speed(chain, k, blur)
             stiffness = SPEED_WEIGHT * (1.0 + duals[k, TOO_FAST]) / speed

@@ -41,10 +41,11 @@ _LENGTH_UNIT_KM = TIME_UNIT_DAYS * DAY_S
 
 # A limit holds strictly while its weight exceeds what breaking it would gain.
 SPEED_WEIGHT = 3.0
-_DAY_WEIGHT_KM_S = 0.5
+_DAY_WEIGHT_KM_S = 4.0
 _RADIUS_WEIGHT_KM_S = 100.0
 _RADIUS_MARGIN = 1e-6
 _SLACK_KM_S = -25.0
+_FAR_DAYS = 1e4  # Stands in for an infinite distance from a limit.
 _NUDGE = 2.0**-20
 
 
@@ -138,8 +139,8 @@ def chain_terms(chain: Chain, arcs: Floats, mu: float, floor_km: float, blur: fl
         point, row, last = chain[k], terms[k], k == len(chain) - 1
         passing = add(velocity_of(chain, k), flyby_of(chain, k))
         row[TOO_FAST] = row[TOO_SHORT] = row[TOO_NEAR] = _SLACK_KM_S
-        row[TOO_LATE] = max(_DAY_WEIGHT_KM_S * (point["day"] - point["latest_day"]), _SLACK_KM_S)
-        row[TOO_EARLY] = max(_DAY_WEIGHT_KM_S * (point["earliest_day"] - point["day"]), _SLACK_KM_S)
+        row[TOO_LATE] = _DAY_WEIGHT_KM_S * max(point["day"] - point["latest_day"], -_FAR_DAYS)
+        row[TOO_EARLY] = _DAY_WEIGHT_KM_S * max(point["earliest_day"] - point["day"], -_FAR_DAYS)
         if point["mid_course"]:
             passing = column_at(arcs, 3, k - 1)
         else:
@@ -159,7 +160,7 @@ def chain_slopes(chain: Chain, arcs: Floats, terms: Floats, mu: float, floor_km:
     """Return the derivatives of the terms, shape (waypoints, ROWS, 12), those of the arcs by finite differences."""
     slopes = np.zeros((len(chain), ROWS, 12))
     for k in range(len(chain)):
-        _add_waypoint_slopes(chain, k, terms, mu, blur, slopes)
+        _add_waypoint_slopes(chain, k, mu, blur, slopes)
     cases, nudged, origins = (
         np.empty((7, 8 * len(chain))),
         np.empty((6, 8 * len(chain))),
@@ -180,10 +181,9 @@ def chain_slopes(chain: Chain, arcs: Floats, terms: Floats, mu: float, floor_km:
 
 
 @kernel(inline=True)
-def _add_waypoint_slopes(chain: Chain, k: int, terms: Floats, mu: float, blur: float, slopes: Floats) -> None:
+def _add_waypoint_slopes(chain: Chain, k: int, mu: float, blur: float, slopes: Floats) -> None:
     per_unit, last = _DAY_WEIGHT_KM_S * TIME_UNIT_DAYS, k == len(chain) - 1
-    slopes[k, TOO_LATE, 4] = per_unit if terms[k, TOO_LATE] > _SLACK_KM_S else 0.0
-    slopes[k, TOO_EARLY, 4] = -per_unit if terms[k, TOO_EARLY] > _SLACK_KM_S else 0.0
+    slopes[k, TOO_LATE, 4], slopes[k, TOO_EARLY, 4] = per_unit, -per_unit
     if not last:
         slopes[k, TOO_SHORT, 4], slopes[k, TOO_SHORT, 8] = per_unit, -per_unit
     if chain[k]["mid_course"]:

@@ -172,14 +172,17 @@ def _elements_of(r: Vector, v: Vector, mu: float) -> tuple[Vector, Vector, int]:
     e = math.hypot(e_cos, e_sin)
     if abs(1.0 - e) < _LEAST_PARABOLIC_GAP:
         return NAN_VECTOR, NAN_VECTOR, Status.PARABOLIC_ORBIT.value
-    a = 1.0 / (2.0 / radius - dot(v, v) / mu)
+    periapsis, since = periapsis_time(r, v, mu)
+    inverse_a = 2.0 / radius - dot(v, v) / mu
+    # Near a parabola the energy is mostly rounding, and it matters more that a (1 - e) be the periapsis.
+    a = periapsis / (1.0 - e) if abs(inverse_a) * radius < 0.1 else 1.0 / inverse_a
     inclination, node, latitude = _orientation(r, scale(1.0 / momentum, normal))
     true = math.atan2(e_sin, e_cos) if e > _ROUNDING else latitude
     if e < 0.5:  # Going by the true anomaly keeps the two ill-defined angles of a near circle consistent.
         eccentric = math.atan2(math.sqrt(1.0 - e * e) * math.sin(true), e + math.cos(true))
         mean = eccentric - e * math.sin(eccentric)
     else:
-        mean = periapsis_time(r, v, mu)[1] * math.sqrt(mu / abs(a) ** 3)
+        mean = since * math.sqrt(mu / abs(a) ** 3)
     angles = (_positive_deg(node), _positive_deg(latitude - true), math.degrees(mean))
     return (a / AU_KM, e, math.degrees(inclination)), angles, Status.OK.value
 

@@ -1,4 +1,4 @@
-"""Kepler motion on every conic, in universal variables (Danby 1988, chapter 6)."""
+"""Kepler motion on every conic, in universal variables (Danby 1988)."""
 
 import math
 
@@ -48,7 +48,8 @@ def universal_functions(radius: float, r_dot_v: float, beta: float, dt: float, m
             step = min(max(step, -1e-9 * s), 1e-9 * s)
             return sign * (g1 + g0 * step), g2 + g1 * step, sign * (g3 + g2 * step)
         low, high = (s, high) if error < 0.0 else (low, s)
-        s = s + step if low < s + step < high else min(0.5 * (low + high), 2.0 * s)
+        # At most doubling: from a leap far up a hyperbola's exponential, the way back takes hundreds of steps.
+        s = min(s + step if low < s + step < high else 0.5 * (low + high), 2.0 * s)
     return NAN_VECTOR
 
 

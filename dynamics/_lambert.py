@@ -13,7 +13,7 @@ from ._rows import Status
 from ._vectors import NAN_VECTOR, Vector, add, combine, cross, dot, norm, scale, subtract
 
 MAX_REVOLUTIONS = 1_000_000
-_POLAR_ROUNDING = 2e-15
+_ROUNDING = 2e-15
 _COLLINEAR_SINE = 1e-12
 _MAX_ITERATIONS = 100
 
@@ -44,9 +44,9 @@ def lambert_with_status(
     chord = norm(gap)
     normal = cross(r0, gap if chord < radius1 else r1)
     area = norm(normal)
-    if area <= _COLLINEAR_SINE * radius0 * min(chord, radius1):
+    if area <= radius0 * max(_COLLINEAR_SINE * min(chord, radius1), _ROUNDING * radius1):
         return NAN_VECTOR, NAN_VECTOR, Status.COLLINEAR_POSITIONS.value
-    polar = abs(normal[2]) <= _POLAR_ROUNDING * radius0 * radius1
+    polar = abs(normal[2]) <= _ROUNDING * radius0 * radius1
     way = 1.0 if polar or (normal[2] > 0.0) == prograde else -1.0
     half_cos, half_sin = _half_angle(radius0 * radius1, dot(r0, r1), area)
     semi = 0.5 * (radius0 + radius1 + chord)

@@ -1,6 +1,6 @@
 """Prograde Lambert arcs of under one revolution, many at a time, in loops that the compiler vectorises.
 
-Gauss's form of the problem (Battin 1999, section 7.3) needs no root or angle while it iterates. With
+Gauss's form of the problem (see Battin 1999) needs no root or angle while it iterates. With
 x = sin²(ΔE / 4), k = √(r0 r1) cos(θ / 2) and w = (r0 + r1 - 2 k) / 4 + k x, it reads
 
     mu t² / 8 = w (k + w X(x))²,        X(x) = 4/3 F(3, 1; 5/2; x).

@@ -5,6 +5,8 @@ They take tuples in any consistent units (but `orbit_state`: km and MJD), alloca
 
 from ._elements import orbit_state, pack_orbits
 from ._flyby import flyby_bound, flyby_cost
+from ._galaxy import GALAXY_RADII_KPC, KPC_MYR_PER_KM_S, galaxy_arc, galaxy_coast, galaxy_rate, pack_stars, star_state
+from ._galaxy_hops import hop_by_collocation, hop_by_line, hop_exactly, split_total
 from ._j2 import drifting_elements
 from ._j2_mean import (
     Elements,
@@ -38,6 +40,8 @@ from ._vectors import (
 )
 
 __all__ = [
+    "GALAXY_RADII_KPC",
+    "KPC_MYR_PER_KM_S",
     "Elements",
     "Vector",
     "add",
@@ -51,6 +55,12 @@ __all__ = [
     "ephemeris_rates",
     "flyby_bound",
     "flyby_cost",
+    "galaxy_arc",
+    "galaxy_coast",
+    "galaxy_rate",
+    "hop_by_collocation",
+    "hop_by_line",
+    "hop_exactly",
     "lambert_arc",
     "lambert_batch",
     "least_radius",
@@ -61,12 +71,15 @@ __all__ = [
     "osculating_elements",
     "osculating_state",
     "pack_orbits",
+    "pack_stars",
     "put_column",
     "put_vector",
     "regular_elements",
     "scale",
     "secular_rates",
     "shifted",
+    "split_total",
+    "star_state",
     "subtract",
     "vector_at",
     "wrapped",

@@ -30,6 +30,8 @@ def refine_ship(
         effort: Rounds of adding mid-course impulses. With 0, those that the ship has are only moved or dropped.
         pinned: How many points at the start, and at the end, stay as they are, with the arcs between them.
     """
+    if len(ship.bodies) < 2:
+        return ship
     chain, flybys = np.zeros(len(ship.bodies), WAYPOINT), ship.bodies > EARTH
     chain["day"], chain["position_km"], chain["latest_day"] = ship.mjd, ship.waypoints_km, END_MJD
     chain["latest_day"][flybys] = np.minimum(latest_mjd, END_MJD)
