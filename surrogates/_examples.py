@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -46,7 +46,13 @@ class Cases:
         return type(self)(*(part[rows] for part in vars(self).values()))
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        outputs = max(self.gradients.shape[1], other.gradients.shape[1])
+        parts = (vars(cases._with_gradients_of(outputs)).values() for cases in (self, other))
+        return type(self)(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _with_gradients_of(self, outputs: int) -> Self:
+        more = (0, 0), (0, outputs - self.gradients.shape[1]), (0, 0)
+        return replace(self, gradients=np.pad(self.gradients, more, constant_values=np.nan))
 
 
 @dataclass(frozen=True, eq=False)

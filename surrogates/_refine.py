@@ -1,5 +1,7 @@
 """Active learning: solve new cases where a model is weakest, and train again."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 import datagen
-from datagen import Executor, Monitor, Ranges
+from datagen import Executor, Monitor, Ranges, Task
 from dynamics import Catalog, Floats, InputError, atomic_path, read_table
 
 from ._evaluate import own_split
@@ -20,7 +22,7 @@ from ._tasks import ColumnTask
 from ._train import claimed, fingerprint_of, train_into
 
 CANDIDATES_PER_LABEL = 20
-MOST_LABELS = 500_000
+MOST_LABELS = 200_000
 # A candidate's chance grows as this power of its interval. Taking only the widest would crowd them into one corner.
 GREED = 2.0
 
@@ -60,10 +62,10 @@ def refine(
         if not labels.exists():
             if (out / CARD_FILE).exists():
                 raise InputError(f"{out} already holds another model. Choose another folder.")
-            rng = np.random.default_rng([seed, int(model.card.fingerprint.encode().hex()[:16], 16)])
+            rng = np.random.default_rng([seed, *model.card.fingerprint.encode()])
             chosen = _choose(model, _candidates(model, split, rng, count, catalog), rng, count, random)
             monitor.say(f"Solving {len(chosen):,} new cases.")
-            solved = pd.concat([*_earlier_labels(model), datagen.solve(task, chosen, executor)])
+            solved = pd.concat([*_earlier_labels(model), *_label(task, chosen, executor)])
             with atomic_path(labels) as scratch:
                 solved.to_parquet(scratch, index=False)
     added = cases_of(task, read_table(labels))
@@ -92,21 +94,29 @@ def _earlier_labels(model: Model) -> list[pd.DataFrame]:
     return [read_table(model.folder / Path(str(name)).name)] if name and model.folder else []
 
 
-def _candidates(
-    model: Model, split: Split, rng: np.random.Generator, count: int, catalog: Catalog | None
-) -> pd.DataFrame:
+def _label(task: Task, inputs: Floats, executor: Executor | None) -> Iterator[pd.DataFrame]:
+    batches = np.array_split(inputs, math.ceil(len(inputs) / task.batch_size))
+    return (Executor(1) if len(batches) < 2 else executor or Executor()).map(task.label, batches)
+
+
+def _candidates(model: Model, split: Split, rng: np.random.Generator, count: int, catalog: Catalog | None) -> Floats:
     ranges: Ranges = model.card.data.get("manifest", {}).get("ranges", model.task.ranges)
-    drawn = model.task.sample(rng, CANDIDATES_PER_LABEL * count, ranges, catalog)
+    try:
+        drawn = model.task.sample(rng, CANDIDATES_PER_LABEL * count, ranges, catalog)
+    except KeyError as error:
+        raise InputError(f"{model.task.name}: its sampler finds no range for {error}. Add one to `ranges`.") from error
     if catalog is not None and "group" in drawn:
         drawn = drawn[~drawn["group"].isin((split.validation + split.calibration + split.test).groups)]
     inputs, status = datagen.read_inputs(model.task, drawn)
-    return pd.DataFrame(inputs[status == "ok"], columns=list(model.inputs))
+    if not (status == "ok").any():
+        raise InputError(f"{model.task.name}: its sampler gave no new case to solve. Check its ranges.")
+    return inputs[status == "ok"]
 
 
-def _choose(model: Model, candidates: pd.DataFrame, rng: np.random.Generator, count: int, random: bool) -> pd.DataFrame:
+def _choose(model: Model, candidates: Floats, rng: np.random.Generator, count: int, random: bool) -> Floats:
     weights = np.ones(len(candidates)) if random else _weakness(model.half_widths(candidates)) ** GREED
     # The least of exponential waits at these rates are a weighted sample without replacement.
-    return candidates.iloc[np.argsort(rng.exponential(size=len(weights)) / weights)[:count]]
+    return candidates[np.argsort(rng.exponential(size=len(weights)) / weights)[:count]]
 
 
 def _weakness(widths: Floats) -> Floats:

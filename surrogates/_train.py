@@ -114,8 +114,9 @@ def claimed(folder: Path) -> Iterator[None]:
 def fingerprint_of(task: Task, split: Split, settings: TrainSettings, *more: object) -> str:
     """Digest all that decides a model. The task's code counts through what it makes of a few rows."""
     sample = [np.round(part, 6).tolist() for part in encoded(task, split.validation[:PROBE_ROWS])]
+    gradients = hashlib.sha256(split.training.gradients.tobytes()).hexdigest()
     decisive = settings.model_dump(exclude={"accelerator", "threads"})
-    described = [task.inputs, task.outputs, sample, decisive, split.digest(), more]
+    described = [task.inputs, task.outputs, sample, decisive, split.digest(), gradients, more]
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()
 
 
