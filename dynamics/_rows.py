@@ -99,4 +99,4 @@ def _flatten(array: Floats, shape: tuple[int, ...], tail: tuple[int, ...]) -> Fl
     # Always contiguous and writable, as numba compiles a kernel again for each other kind of array.
     if array.shape != shape + tail and array.size != 1:
         array = np.broadcast_to(array, shape + tail)
-    return np.require(array, requirements="CW").reshape(-1, *tail)
+    return np.require(array, requirements=["C", "W"]).reshape(-1, *tail)
