@@ -1,18 +1,44 @@
 """Spreading work over this machine's cores."""
 
+import os
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import TypeVar
 
 import joblib
 
+from dynamics import InputError
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+@cache
+def _exit_without(parent: int) -> None:
+    """End this worker if its parent is killed. It would otherwise wait for ever to hand over its result."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1.0)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(function: Callable[[_Item], _Result], item: _Item, caller: int) -> _Result:
+    if os.getppid() == caller:
+        _exit_without(caller)
+    return function(item)
 
 
 class Executor:
     """Runs independent jobs on local cores. A subclass may run them on workers that share no disk with the caller."""
 
     def __init__(self, workers: int | None = None) -> None:
+        if workers is not None and workers < 0:
+            raise InputError(f"workers is {workers}; give 1 or more, or leave it out to use every core.")
         self.workers: int = workers or joblib.cpu_count()
 
     def map(
@@ -27,4 +53,4 @@ class Executor:
         if self.workers == 1:
             return map(function, items)
         pool = joblib.Parallel(self.workers, prefer="threads" if threads else "processes", return_as="generator")
-        return iter(pool(joblib.delayed(function)(item) for item in items))
+        return iter(pool(joblib.delayed(_work)(function, item, os.getpid()) for item in items))

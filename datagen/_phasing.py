@@ -83,7 +83,10 @@ def meet_stations_later(earlier: Flights, delay_days: Floats, inputs: Floats, st
     cases = ring_cases(inputs)
     expected = longitude(cases.fly(guesses)) - guesses[TIME]
     cases = replace(cases, mean_longitude=expected + wrap(np.radians(station_deg) - expected))
-    return _flights(inputs, cases, shoot(cases, guesses, (FINE, EXACT))[0])
+    solutions = shoot(cases, guesses, (FINE, EXACT))[0]
+    lost = np.isnan(solutions[TIME])
+    solutions[:, lost] = meet_stations(inputs[lost], station_deg[lost])._solutions
+    return _flights(inputs, cases, solutions)
 
 
 class RingPhasing(RingInputs):

@@ -44,7 +44,7 @@ def _edelbaum_delta_v(states: Floats) -> Floats:
     return np.sqrt((1.0 - speed) ** 2 + speed * (4.0 * np.sin(0.25 * np.pi * tilt) ** 2 + shape))
 
 
-def _edelbaum_guesses(cases: Cases, stretches: tuple[float, ...], index: Ints) -> list[Floats]:
+def edelbaum_guesses(cases: Cases, stretches: tuple[float, ...], index: Ints) -> list[Floats]:
     """The costates are the gradient of the least time, so an estimate's gradient is a guess at them."""
     states, step = cases.states[:, index], 1e-7
     delta_v = _edelbaum_delta_v(states)
@@ -55,9 +55,9 @@ def _edelbaum_guesses(cases: Cases, stretches: tuple[float, ...], index: Ints) -
 def shoot_free(cases: Cases, guesses: Floats | None = None) -> tuple[Floats, Floats]:
     """Solve from `guesses`, if any, and then from automatic starts. Return the solutions and their last points."""
     rounds: list[Round] = [] if guesses is None else [lambda index: [guesses[:, index]]]
-    rounds += [partial(_edelbaum_guesses, cases, stretches) for stretches in _STRETCHES]
+    rounds += [partial(edelbaum_guesses, cases, stretches) for stretches in _STRETCHES]
     # Under a revolution Edelbaum's averaging fails: his direction is poor, and his time too short.
-    rounds.append(lambda index: scattered(cases.take(index), _edelbaum_guesses(cases, (1.0,), index)[0], 24))
+    rounds.append(lambda index: scattered(cases.take(index), edelbaum_guesses(cases, (1.0,), index)[0], 24))
     return shoot_in_turn(cases, rounds)
 
 
