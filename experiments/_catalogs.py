@@ -12,7 +12,8 @@ from datagen import Monitor
 from dynamics import Catalog, InputError, atomic_path, cache_folder
 from problems import Problem, Source, get_problem
 
-from ._digest import digest_path
+from ._config import Config
+from ._digest import digest_input, digest_path
 
 MAX_DOWNLOAD_BYTES = 256 * 2**20
 _TIMEOUT_S = 15.0
@@ -46,21 +47,25 @@ def fetched_catalog(problem: Problem[Any]) -> Path | None:
     return path
 
 
-def choose_catalog(problem: Problem[Any], given: Path | None, seed: int, out: Path, monitor: Monitor) -> CatalogFile:
+def choose_catalog(config: Config, out: Path, monitor: Monitor) -> CatalogFile:
     """Take the given catalogue, else the fetched one, else make one up in `out`; and say which."""
+    problem, given = config.problem, config.header.catalog
     path = given or fetched_catalog(problem)
     if path is None:
-        path = out / f"synthetic-catalog-{seed}.txt"
+        recipe = [
+            number for number in (config.header.seed, problem.synthetic_size(config.settings)) if number is not None
+        ]
+        path = out / f"synthetic-catalog-{'-'.join(map(str, recipe))}.txt"
         if not path.exists():
             with atomic_path(path) as scratch:
-                problem.write_synthetic_catalog(scratch, seed)
+                problem.write_synthetic_catalog(scratch, *recipe)
         remedy = f"`astrogate fetch {problem.name}` gets the real one" if problem.source else "--catalog takes your own"
         monitor.say(f"Using a synthetic catalogue, saved as {path}; {remedy}.")
         return CatalogFile(path, "synthetic", digest_path(path))
-    if not path.is_file():
+    if not path.exists():
         raise InputError(f"{path}: there is no such catalogue file. Check the path.")
     monitor.say(f"Using the {'' if given else 'fetched '}catalogue {path}.")
-    digest, source = digest_path(path), problem.source
+    digest, source = digest_input(path), problem.source
     if source and digest in (source.sha256, source.unpacked_sha256):
         return CatalogFile(path, "real", source.sha256)
     return CatalogFile(path, "own", digest)

@@ -4,6 +4,10 @@ import hashlib
 import json
 from pathlib import Path
 
+from dynamics import InputError
+
+MAX_INPUT_BYTES = 2**30
+
 
 def digest_value(value: object) -> str:
     """Return the SHA-256 of anything that JSON can hold."""
@@ -16,6 +20,15 @@ def digest_path(path: Path) -> str:
         return digest_value(digest_files(path))
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest_input(path: Path) -> str:
+    """Digest a user's file, unless no reader would take it: that is better said at once than after reading it all."""
+    if not path.is_dir() and (not path.is_file() or path.stat().st_size > MAX_INPUT_BYTES):
+        raise InputError(
+            f"{path}: not a plain file of at most {MAX_INPUT_BYTES >> 20} MB. Check that it is the right one."
+        )
+    return digest_path(path)
 
 
 def digest_files(folder: Path) -> dict[str, str]:

@@ -4,6 +4,7 @@ import base64
 import io
 import math
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,7 +29,9 @@ if TYPE_CHECKING:
 
 MAX_TABLE_ROWS = 500
 MAX_FAULTS = 20
-_MAX_CURVES = 9
+_MAX_CURVES_A_STAGE = 6
+_UNIT = re.compile(r"_(km_s|m_s|km|kg|au|deg|days|kpc|myr|meur|m)$")
+_UNIT_SPELLINGS = {"km_s": "km/s", "m_s": "m/s", "au": "AU", "myr": "Myr", "meur": "MEUR"}
 _OURS, _THEIRS = "#1f6feb", "#9aa5b1"
 
 
@@ -69,7 +72,7 @@ def write_report(out: Path, summary: Summary, problem: Problem[Any], context: Co
         _times(summary),
     ]
     environment = jinja2.Environment(loader=jinja2.PackageLoader("experiments"), autoescape=True, trim_blocks=True)
-    environment.filters.update(cell=_cell, picture=_picture)
+    environment.filters.update(cell=_cell, picture=_picture, words=_words)
     environment.tests["numeric"] = pd.api.types.is_numeric_dtype
     page = environment.get_template("report.html").render(
         run=summary,
@@ -81,6 +84,12 @@ def write_report(out: Path, summary: Summary, problem: Problem[Any], context: Co
     )
     with atomic_path(out / REPORT) as scratch:
         scratch.write_text(page, encoding="utf-8")
+
+
+def _words(name: str) -> str:
+    """Turn a name such as `delta_v_km_s` into "Δv (km/s)"."""
+    name = _UNIT.sub(lambda unit: f" ({_UNIT_SPELLINGS.get(unit[1], unit[1])})", name)
+    return name.replace("delta_v", "Δv").replace("_", " ")
 
 
 def _cell(value: Any) -> str:
@@ -130,17 +139,18 @@ def _scores(summary: Summary, problem: Problem[Any]) -> Iterator[Section]:
 
 
 def _curves(out: Path, summary: Summary) -> Iterator[Section]:
+    drawn: list[tuple[str, Mapping[int, float]]] = []
     for name, stage in summary.stages.items():
         curves = History(Attempt(out / stage.folder).journal).curves()
-        drawn = [(label, points) for label, points in curves.items() if len(points) > 1][:_MAX_CURVES]
-        if not drawn:
-            continue
+        own = [(f"{name}\n{_words(label)}", points) for label, points in curves.items() if len(points) > 1]
+        drawn += own[:_MAX_CURVES_A_STAGE]
+    if drawn:
         columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
         rows = math.ceil(len(drawn) / columns)
-        figure = _figure(2.6 * rows)
+        figure = _figure(2.5 * rows)
         for number, (label, points) in enumerate(drawn, 1):
             _draw_curve(figure.add_subplot(rows, columns, number), label, points)
-        yield Section(f"Curves: {name}", "Measured as the stage ran. Scores here are estimates.", figure)
+        yield Section("Training and search curves", "Measured as each stage ran. Scores here are estimates.", figure)
 
 
 def _draw_curve(axes: "Axes", label: str, points: Mapping[int, float]) -> None:
@@ -148,17 +158,18 @@ def _draw_curve(axes: "Axes", label: str, points: Mapping[int, float]) -> None:
     axes.plot(steps, values, color=_OURS, marker="." if len(steps) < 30 else None)
     axes.set_title(label, fontsize="medium", parse_math=False)
     axes.set_xlabel("step")
-    axes.locator_params(axis="x", integer=True)
+    axes.locator_params(axis="x", integer=True, nbins=5)
     if min(values) > 0 and max(values) > 30 * min(values):
         axes.set_yscale("log")
     axes.grid(alpha=0.25)
 
 
 def _times(summary: Summary) -> Section:
-    wall_s = {name: stage.wall_s for name, stage in summary.stages.items()}
+    wall_s = {name: stage.wall_s for name, stage in summary.stages.items()} | {"verify": summary.verify_s}
     cpu_s = sum(stage.cpu_s for stage in summary.stages.values())
+    workers = "one worker" if summary.workers == 1 else f"{summary.workers} workers"
     text = (
-        f"{sum(wall_s.values()):.0f} s in all with {summary.workers} worker(s), and {cpu_s:.0f} s of CPU time on the "
+        f"{sum(wall_s.values()):.0f} s in all with {workers}; the stages took {cpu_s:.0f} s of CPU time on the "
         "machine that ran the command. Interrupted attempts are included."
     )
     return Section("Time per stage", text, _bars(wall_s, [_OURS], "wall time (s)", "%.1f s"))

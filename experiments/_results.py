@@ -46,6 +46,7 @@ class Summary(BaseModel):
     faults: list[str]
     figures: dict[str, float | None]
     versions: dict[str, str]
+    verify_s: float = 0.0
     files: dict[str, str] = {}
 
     @classmethod

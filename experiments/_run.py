@@ -18,7 +18,7 @@ from ._journal import History
 from ._report import write_report
 from ._results import PLAN, REPORT, SUMMARY, StageSummary, Summary, earlier_summary, publish
 from ._stages import Attempt, Workspace, locked
-from ._tracking import tracked, versions
+from ._tracking import VERIFIED_SCORE, tracked, versions
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -104,15 +104,16 @@ def _finish(workspace: Workspace, config: Config, attempts: Mapping[str, Attempt
     with monitor.child("verify") as child:
         started_s = time.monotonic()
         verdict = problem.verify(results / problem.solution_name, workspace.catalog)
-        child.metrics({**verdict.figures, "faults": len(verdict.faults), "wall_s": time.monotonic() - started_s})
+        verify_s = round(time.monotonic() - started_s, 2)
+        child.metrics({**verdict.figures, "faults": len(verdict.faults), "wall_s": verify_s})
     plan = problem.read_plan(results / PLAN)
     summary = _summarise(workspace, config, attempts, verdict, plan.get("estimated_score"))
-    summary.files = publish(results, out, monitor)
+    summary.verify_s, summary.files = verify_s, publish(results, out, monitor)
     problem.write_plan(out / PLAN, plan | {"provenance": _provenance(summary)})
     summary.files[PLAN] = digest_path(out / PLAN)
     summary.write(out)
 
-    scores = {"verified_score": summary.score, "estimated_score": summary.estimated_score}
+    scores = {VERIFIED_SCORE: summary.score, "estimated_score": summary.estimated_score}
     monitor.metrics({name: score for name, score in scores.items() if score is not None} | {"valid": verdict.valid})
     monitor.metrics({f"wall_s.{name}": stage.wall_s for name, stage in summary.stages.items()} | _times(summary))
     monitor.artifact(out / PLAN)

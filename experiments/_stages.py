@@ -16,7 +16,7 @@ from problems import Context, Stage
 
 from ._catalogs import CatalogFile, choose_catalog, load_catalog
 from ._config import Config, setting_at
-from ._digest import digest_files, digest_path, digest_value
+from ._digest import digest_files, digest_input, digest_path, digest_value
 from ._journal import History, Journal, Relay
 from ._model_registry import is_uri, model_folder
 from ._settings import flatten
@@ -75,7 +75,7 @@ class Workspace:
 
     @classmethod
     def open(cls, config: Config, out: Path, executor: Executor, monitor: Monitor) -> "Workspace":
-        file = choose_catalog(config.problem, config.header.catalog, config.header.seed, out, monitor)
+        file = choose_catalog(config, out, monitor)
         return cls(out, file, load_catalog(config.problem, file.path, config.header.epoch), executor)
 
     def context(self, config: Config, attempts: Mapping[str, Attempt], monitor: Monitor) -> Context[Any]:
@@ -107,9 +107,9 @@ class Workspace:
         if isinstance(value, Path):
             if not value.exists():
                 raise InputError(f"{value}: there is no such file, for the setting {key}. Check the path.")
-            return digest_path(value)
+            return digest_input(value)
         if Path(value).is_file():
-            return digest_path(Path(value))
+            return digest_input(Path(value))
         try:
             return digest_path(self._model_folder(value))
         except InputError:

@@ -23,6 +23,7 @@ from ._store import experiment_id, mark_killed_runs, open_store, process_tags, t
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
+VERIFIED_SCORE = "verified_score"
 _FLUSH_EVERY_S = 3.0
 _MAX_PARAM_CHARACTERS = 6000
 _LIBRARIES = ("astrogate", "heyoka", "lightning", "mlflow", "numba", "numpy", "optuna", "pandas", "scipy", "torch")
@@ -115,6 +116,8 @@ class Tracker(Monitor):
     def metrics(self, values: Mapping[str, float], step: int | None = None) -> None:
         now_ms = _now_ms()
         self._metrics += [(_key(name), float(value), now_ms, int(step or 0)) for name, value in values.items()]
+        if VERIFIED_SCORE in values:  # MLflow's table shows a run's name, and no metric until it is asked to.
+            self._call("update_run", name=f"J={values[VERIFIED_SCORE]:.6g} {self._name}")
         self._flush_if_due()
 
     def artifact(self, path: Path) -> None:

@@ -4,7 +4,10 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 
@@ -22,6 +25,7 @@ from ._store import (
 )
 
 _LOOPBACK = "127.0.0.1"
+_TRAINING_VIEW = "workflowType=machine_learning"
 
 
 def ui(port: int = 5000, *, monitor: Monitor | None = None) -> None:
@@ -39,24 +43,35 @@ def ui(port: int = 5000, *, monitor: Monitor | None = None) -> None:
     client = open_store(uri)
     experiment = experiment_id(client)
     mark_killed_runs(client, experiment)
-    options = ["--host", _LOOPBACK, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
-    settings = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     monitor.say(without_password(f"Starting MLflow on {uri} ...", uri))
-    server = subprocess.Popen(
-        [sys.executable, "-P", "-m", "mlflow", "server", *options, "--uvicorn-opts", "--log-level warning"],
-        env=os.environ | settings,
-        stdout=subprocess.DEVNULL,
-    )
-    try:
+    with _server(uri, port) as server:
         while server.poll() is None and not _answers(port):
             time.sleep(0.2)
         if server.poll() is None:
-            monitor.say(f"Open http://{_LOOPBACK}:{port}/#/experiments/{experiment}/runs  (Ctrl-C stops it)")
-        if server.wait():
-            raise ChildProcessError(f"MLflow's server stopped with status {server.returncode}.")
-    finally:
-        if server.poll() is None:
-            _stop(psutil.Process(server.pid))
+            monitor.say(
+                f"Open http://{_LOOPBACK}:{port}/#/experiments/{experiment}/runs?{_TRAINING_VIEW}\nCtrl-C stops it."
+            )
+        server.wait()
+
+
+@contextmanager
+def _server(uri: str, port: int) -> Iterator[subprocess.Popen[bytes]]:
+    """Run MLflow's server for the block. What it prints is shown only if it fails."""
+    options = ["--host", _LOOPBACK, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    command = [sys.executable, "-P", "-m", "mlflow", "server", *options]
+    unused = dict.fromkeys(["MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "MLFLOW_ENABLE_AI_GATEWAY"], "false")
+    settings = {"MLFLOW_BACKEND_STORE_URI": uri, **unused}
+    with tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(command, env=os.environ | settings, stdout=log, stderr=log)
+        try:
+            yield server
+        finally:
+            if server.poll() is None:
+                _stop(psutil.Process(server.pid))
+        if server.returncode:
+            log.seek(0)
+            last_words = without_password(log.read()[-1000:].decode(errors="replace"), uri)
+            raise ChildProcessError(f"MLflow's server stopped with status {server.returncode}:\n{last_words}")
 
 
 def _answers(port: int) -> bool:
@@ -68,6 +83,6 @@ def _stop(server: psutil.Process) -> None:
     """Stop the server and the worker that it started, which would otherwise keep the port."""
     family = [*server.children(recursive=True), server]
     for process in family:
-        if process.is_running():
+        with suppress(psutil.NoSuchProcess):
             process.terminate()
     psutil.wait_procs(family, timeout=5)

@@ -133,6 +133,10 @@ class Problem(ABC, Generic[_Settings]):
             raise InputError(f"{path}: this plan is for {plan.get('problem')!r}, not for {self.name!r}.")
         return plan
 
+    def synthetic_size(self, settings: _Settings) -> int | None:
+        """Return the size of the synthetic catalogue, if the settings choose it; its writer gets it after the seed."""
+        return None
+
     @abstractmethod
     def write_synthetic_catalog(self, path: Path, seed: int) -> None:
         """Make up a catalogue, in the form of the real one."""

@@ -34,7 +34,7 @@ def test_the_report_shows_in_a_browser_with_nothing_else_and_names_stay_text(hom
     page.goto(alone.as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
     assert page.inner_text("#score") == "1"
-    titles = ["Published scores", "Bodies visited", "Curves: survey", "Time per stage", "Settings"]
+    titles = ["Published scores", "Bodies visited", "Training and search curves", "Time per stage", "Settings"]
     assert page.locator("h2").all_inner_texts() == titles
     assert "on the same catalogue" in page.inner_text("#section-1")
     assert page.locator("#section-2 td").first.inner_text() == MARKUP

@@ -71,6 +71,13 @@ def test_a_file_setting_counts_by_content_and_is_checked_before_any_work():
         assert work_done() == expected
 
 
+@pytest.mark.parametrize("option", ["--catalog", "--fleet"])
+def test_a_huge_file_is_refused_unread(option):
+    with Path("huge").open("wb") as sparse:
+        sparse.truncate(2**36)
+    assert "at most 1024 MB" in call("run", TOY, option, "huge").stderr
+
+
 def test_from_and_until_run_stages_alone():
     with pytest.raises(InputError, match="holds no earlier stages"):
         astrogate.run(TOY, "out", start="search")

@@ -22,6 +22,7 @@ def check_toy_run():
     assert (parent.data.params["seed"], parent.data.params["search.count"]) == ("0", "2")
     assert (parent.data.metrics["verified_score"], parent.data.metrics["estimated_score"]) == (2, -1)
     assert {"wall_s", "wall_s.survey"} <= parent.data.metrics.keys()
+    assert parent.info.run_name == "J=2 toy quick seed 0"
     assert "version.numba" in parent.data.tags
     curve = client.get_metric_history(children[0].info.run_id, "loss")
     assert [(point.step, point.value) for point in curve] == [(0, 1), (1, 1 / 2), (2, 1 / 3)]
