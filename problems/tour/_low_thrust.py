@@ -8,6 +8,7 @@ import pandas as pd
 import datagen
 from dynamics import DAY_S, Floats, Ints
 
+from ._neighbours import linear_delta_v_km_s
 from ._propulsion import Departures, Legs, Propulsion, best_of_each_node
 from ._route import Route
 from ._solution import trajectory_table
@@ -15,6 +16,10 @@ from ._solution import trajectory_table
 _ROW_DAYS = 2.0
 # The rest of the window goes to stays, and to waiting for a good phase.
 _THRUSTING_SHARE = 0.65
+_SHORT_ARC_RAD = 1.3
+_LINEAR_STEPS, _DAMPING = 3, 0.62
+# The least-energy control varies its thrust, which a least-time one cannot.
+_LINEAR_BIAS = 1.05
 
 
 class LowThrust(Propulsion):
@@ -46,6 +51,22 @@ class LowThrust(Propulsion):
         engine = np.tile([thrust_n, mission.rules.isp_s], (len(targets), 1))
         states = [departures.states(mission), mission.states(targets, departures.mjd)]
         return Legs(departures, targets, np.column_stack([*states, mission.mass_kg(departures.spent_km_s), engine]))
+
+    def approximate(self, cases: Floats) -> Floats:
+        """Use the task's Lambert-based baseline on short arcs, and the linear model where they grow long."""
+        days = super().approximate(cases)[:, 0].copy()
+        turned_rad = days * DAY_S * np.linalg.norm(cases[:, 3:6], axis=1) / np.linalg.norm(cases[:, :3], axis=1)
+        long = turned_rad > _SHORT_ARC_RAD
+        days[long] = self._linear_days(cases[long], days[long])
+        return days[:, None]
+
+    def _linear_days(self, cases: Floats, days: Floats) -> Floats:
+        """Move each time towards that in which the engine delivers the linear model's Δv."""
+        exhaust_km_s = self.mission.rules.exhaust_km_s
+        for _ in range(_LINEAR_STEPS):
+            burnt = -np.expm1(-linear_delta_v_km_s(cases[:, :6], cases[:, 6:12], days) / exhaust_km_s)
+            days = days * (burnt * cases[:, 12] * 1e3 * exhaust_km_s / cases[:, 13] / DAY_S / days) ** _DAMPING
+        return _LINEAR_BIAS * days
 
     def costs(self, cases: Floats, outputs: Floats) -> tuple[Floats, Floats]:
         exhaust_km_s, days = self.mission.rules.exhaust_km_s, outputs[:, 0]

@@ -34,22 +34,13 @@ class Neighbours:
         self._states_at = lru_cache(max(1, _TABLE_BYTES // (24 * len(targets))))(self._tabulate)
 
     def to_match(self, ships: Floats, mjd: Floats, own: Ints, days: float, count: int) -> tuple[Ints, Floats]:
-        """Rank by the least-energy rendezvous in `days`, linearised in elements that thrust changes almost linearly.
-
-        That Δv is a distance whose metric is the inverse of the controllability Gramian along the ship's orbit.
-        """
-        ahead = days * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-        nudges = _NUDGE_KM_S * np.vstack([np.zeros(6), np.eye(6)[3:]])
-        nudged = propagate(ships[:, None], ahead * DAY_S).values[:, :, None] + nudges
-        with np.errstate(invalid="ignore"):
-            slow = _slow_elements(elements_from_states(nudged).values, (days / 2 - ahead)[:, None])
-        response = (slow[:, :, 1:] - slow[:, :, :1]).reshape(len(ships), 3 * _SAMPLES, 6)
-        response[..., 5] -= np.rint(response[..., 5])
-        gramian = np.nan_to_num(response.mT @ response) / (_SAMPLES * _NUDGE_KM_S**2) + 1e-14 * np.eye(6)
-        whitening = np.linalg.inv(np.linalg.cholesky(gramian)).astype(np.float32)
-        queries = np.column_stack([slow[:, 0, 0], mjd + days / 2 - self._origin_mjd]).astype(np.float32)
+        """Rank by `linear_delta_v_km_s` for a rendezvous in `days`."""
+        halfway, whitening = _linearise(ships, np.full(len(ships), days))
+        queries = np.column_stack([halfway, mjd + days / 2 - self._origin_mjd]).astype(np.float32)
         best, costs = self._empty(len(ships), count)
-        _scan_orbits(self._orbits, self._handicaps, queries, whitening, self._places[own], best, costs)
+        _scan_orbits(
+            self._orbits, self._handicaps, queries, whitening.astype(np.float32), self._places[own], best, costs
+        )
         return self._result(best, costs)
 
     def to_meet(
@@ -72,6 +63,32 @@ class Neighbours:
 
     def _result(self, best: Ints, costs: _Singles) -> tuple[Ints, Floats]:
         return self._targets[best], np.sqrt(costs / self._handicaps[best]).astype(float)
+
+
+def linear_delta_v_km_s(ships: Floats, targets: Floats, days: Floats) -> Floats:
+    """Estimate the Δv at constant acceleration to meet each target in `days`, from states at the same instant.
+
+    It is that of the least-energy control, linearised in elements that thrust changes almost linearly, so it holds
+    over whole revolutions: a distance whose metric is the inverse of the controllability Gramian of the ship's orbit.
+    """
+    halfway, whitening = _linearise(ships, days)
+    gap = _slow_elements(elements_from_states(targets).values, days / 2) - halfway
+    gap[:, 5] -= np.rint(gap[:, 5])
+    return np.asarray(np.linalg.norm(whitening @ gap[..., None], axis=(1, 2)))
+
+
+def _linearise(ships: Floats, days: Floats) -> tuple[Floats, Floats]:
+    """Return the slow elements halfway through a coast, and the lower triangle that turns a gap in them into km/s."""
+    ahead = days[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    nudges = _NUDGE_KM_S * np.vstack([np.zeros(6), np.eye(6)[3:]])
+    nudged = propagate(ships[:, None], ahead * DAY_S).values[:, :, None] + nudges
+    with np.errstate(invalid="ignore"):
+        slow = _slow_elements(elements_from_states(nudged).values, (days[:, None] / 2 - ahead)[..., None])
+    response = (slow[:, :, 1:] - slow[:, :, :1]).reshape(len(ships), 3 * _SAMPLES, 6)
+    response[..., 5] -= np.rint(response[..., 5])
+    gramian = np.nan_to_num(response).mT @ np.nan_to_num(response) / (_SAMPLES * _NUDGE_KM_S**2)
+    gramian += np.eye(6) * (1e-14 + 1e-12 * gramian)
+    return slow[:, 0, 0], np.linalg.inv(np.linalg.cholesky(gramian))
 
 
 def _slow_elements(elements: Floats, days: Floats) -> Floats:

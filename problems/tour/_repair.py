@@ -29,7 +29,8 @@ def repair(tree: TourTree, routes: Sequence[Route]) -> list[Route]:
     """
     following = _Following.of(tree, routes)
     beam = TreeSettings(engine="beam", niche="root", per_niche=_BEAM_A_ROUTE, width=_BEAM_A_ROUTE * len(routes))
-    return [following.route(path) for path in explore(following, beam, keep=len(routes), workers=1) if len(path) > 1]
+    paths = sorted(explore(following, beam, keep=len(routes), workers=1), key=lambda path: path.state[-1, SPENT])
+    return [following.route(path) for path in paths if len(path) > 1]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -18,7 +18,6 @@ from ._solution import IMPULSE, STATE, THRUST, Tour
 _MOST_DOTS = 3000
 _SHOWN_COLUMNS = {
     "leg": "Leg",
-    "from": "From",
     "to": "To",
     "departure": "Departs",
     "arrival": "Arrives",
@@ -47,7 +46,10 @@ def tour_sections(mission: Mission, routes: Sequence[Route], tours: Sequence[Tou
             _history(mission, tours[0]),
         ),
         Section("Estimated and exact", "Each leg of every tour.", _parity(pd.concat(tables))),
-        *(Section(f"Tour {number}", table=_shown(mission, table)) for number, table in enumerate(tables, 1)),
+        *(
+            Section(f"Tour {number}", f"From {table['from'].iloc[0]}.", table=_shown(mission, table))
+            for number, table in enumerate(tables, 1)
+        ),
     ]
 
 

@@ -25,14 +25,14 @@ class _Timed:
     km_s: float
 
 
-def retime(mission: Mission, route: Route) -> Route | None:
-    """Return the route at its least Δv, without the bodies that it must give up to keep the budget; or None."""
+def retime(mission: Mission, route: Route) -> tuple[Route, float] | None:
+    """Return the route at its least Δv, and that Δv, giving up bodies until it keeps the budget; or None."""
     budget = mission.budget_km_s * (1 - _BUDGET_MARGIN)
     while (timed := _optimise(mission, route, thorough=True)).km_s > budget:
         if len(route.legs) == 1:
             return None
         route = _without_worst(mission, route.model_copy(update={"legs": timed.legs}), timed.km_s - budget)
-    return route.model_copy(update={"legs": timed.legs})
+    return route.model_copy(update={"legs": timed.legs}), timed.km_s
 
 
 def _without_worst(mission: Mission, route: Route, excess_km_s: float) -> Route:
@@ -42,7 +42,7 @@ def _without_worst(mission: Mission, route: Route, excess_km_s: float) -> Route:
     def merit(place: int) -> tuple[float, float]:
         km_s = _optimise(mission, _without(route, place), thorough=False).km_s
         saved = min(excess_km_s, mission.budget_km_s + excess_km_s - km_s)
-        return saved / values[place] if math.isfinite(km_s) else -math.inf, place - km_s * 1e6
+        return saved / values[place] if math.isfinite(km_s) else -math.inf, -km_s
 
     return _without(route, max(reversed(range(mission.start is not None, len(values))), key=merit))
 

@@ -79,11 +79,11 @@ def sweep(tree: TourTree, settings: SearchSettings, width: int, workers: int) ->
 
 
 def make_real(tree: TourTree, routes: Sequence[Route], executor: Executor) -> list[Route]:
-    """Return what the exact solvers make of some estimated routes."""
+    """Return what the exact solvers make of some estimated routes, those of least Δv first."""
     if isinstance(tree.propulsion, LowThrust):
         return repair(tree, routes)
     timed = executor.map(partial(retime, tree.propulsion.mission), routes, threads=True)
-    return [route for route in timed if route is not None]
+    return [route for route, _ in sorted(filter(None, timed), key=lambda found: found[1])]
 
 
 def score_of(mission: Mission, route: Route) -> float:

@@ -89,7 +89,7 @@ class SearchSettings(Settings):
     """What prices the legs during the search. The results are always flown exactly."""
     engine: Literal["race", "beam"] = "race"
     """Compare partial tours of equal age (race), or of equally many legs (beam)."""
-    width: int = Field(default=100, ge=1, le=20_000)
+    width: int = Field(default=200, ge=1, le=20_000)
     """How many partial tours are kept at each step. The time taken grows in proportion."""
     neighbours: int = Field(default=16, ge=1, le=256)
     """How many nearby bodies are priced from each departure."""

@@ -109,7 +109,7 @@ def _parse_rows(text: bytes) -> pd.DataFrame:
     for number, line in enumerate(lines, FIRST_ROW_LINE):
         if line.count(b",") != len(_COLUMNS) - 1 or b'"' in line:
             raise FormatError(f"format, line {number}: expected {len(_COLUMNS)} numbers; the file may be cut short")
-    cells = pd.read_csv(io.BytesIO(body.rstrip()), names=_COLUMNS, float_precision="round_trip", low_memory=False)
+    cells = pd.read_csv(io.BytesIO(body.rstrip()), names=_COLUMNS, low_memory=False)
     table = cells.apply(pd.to_numeric, errors="coerce").astype(float).set_axis(cells.index + FIRST_ROW_LINE)
     for number in table.index[~np.isfinite(table.to_numpy()).all(axis=1)][:1]:
         raise FormatError(f"format, line {number}: a field is not a finite number")

@@ -23,13 +23,13 @@ from ._settings import SearchSettings, TourSettings
 from ._tree import DEPARTURE, SPENT, TourTree
 
 _MODEL_FOLDER = "model"
-_PILOT = SearchSettings(width=20)
+_PILOT = SearchSettings(width=20, neighbours=10)
 _PROBES = 200
 _COVERED_SHARE = 0.75
 _SHARD_SOLVES = 1000
 _POINTS_ALONG = 3
 _LEAST_SHIPS, _LEAST_BODIES = 100, 100
-_LIKELY_LEGS_A_SHIP = 2
+_LIKELY_LEGS_A_SHIP = 3
 
 
 def load_estimator(folder: Path) -> Estimator:
@@ -129,7 +129,7 @@ class _LegSampler:
     def _ships(self, rng: np.random.Generator, count: int) -> Nodes:
         """Move the pilot's nodes about in date and mass, so that no two are alike."""
         mission, pace = self._tree.propulsion.mission, self._tree.pace
-        ships = self._nodes[rng.integers(len(self._nodes), size=max(count // 3, _LEAST_SHIPS))]
+        ships = self._nodes[rng.integers(len(self._nodes), size=max(count // 6, _LEAST_SHIPS))]
         days = np.abs(ships.time + rng.uniform(-pace.leg_days, pace.leg_days, len(ships)))
         underway = ships.state[:, DEPARTURE] > 0.0
         ships.time[:] = days % (np.where(underway, mission.closes, mission.latest_start) - mission.opens + 1e-6)

@@ -85,7 +85,8 @@ class _Flight:
         states, impulses = rows[STATE].to_numpy(), rows[IMPULSE].to_numpy()
         _require(len(rows) > 1, "format", lines, "a leg needs at least two rows")
         _require(np.diff(mjd) > 0, "format", lines[1:], "the epochs of a leg must rise")
-        _require((mjd >= mission.opens) & (mjd <= mission.closes), "window", lines, "the epoch is outside the window")
+        in_window = (mjd >= mission.opens - _ROUNDING) & (mjd <= mission.closes + _ROUNDING)
+        _require(in_window, "window", lines, "the epoch is outside the window")
         self._check_departure(origin, mjd[0], states[0], lines[0])
         thrust_n = np.linalg.norm(rows[THRUST], axis=1)
         most_n = mission.rules.spacecraft.thrust_n * mission.rules.low_thrust
