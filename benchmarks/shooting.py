@@ -23,9 +23,9 @@ PEER_CASES = 12
 REPEATS = 3
 MEMORY_COUNTS = (8000, 48_000)
 MEMORY_SCRIPT = """
-import resource, sys, datagen
+import pathlib, sys, datagen
 datagen.generate("ring-transfer", int(sys.argv[1]), sys.argv[2], executor=datagen.Executor(1))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+print(int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) // 1024)
 """
 
 

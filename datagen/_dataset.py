@@ -17,6 +17,7 @@ from ._registry import stored_task
 from ._task import Task
 
 MANIFEST = "manifest.json"
+MAX_SHARD_BYTES = 2**29
 _KIND, _VERSION = "dataset", 1
 
 
@@ -91,6 +92,8 @@ def _shard_path(folder: Path, number: int) -> Path:
 def write_shard(folder: Path, number: int, rows: pd.DataFrame) -> Shard:
     """Store a shard, and return its entry for the manifest."""
     content = rows.to_parquet(index=False, use_dictionary=["status"])
+    if len(content) > MAX_SHARD_BYTES:
+        raise InputError(f"{folder}: a shard would exceed {MAX_SHARD_BYTES >> 20} MB. Lower the task's `batch_size`.")
     with atomic_path(_shard_path(folder, number)) as scratch:
         scratch.write_bytes(content)
     statuses = rows["status"][rows["along"] == 0.0]
@@ -100,8 +103,11 @@ def write_shard(folder: Path, number: int, rows: pd.DataFrame) -> Shard:
 
 def shard_bytes(folder: Path, number: int, shard: Shard) -> bytes | None:
     """Return a shard's content, or None if it is not what the manifest recorded."""
+    path = _shard_path(folder, number)
     try:
-        content = _shard_path(folder, number).read_bytes()
+        if path.stat().st_size > MAX_SHARD_BYTES:
+            return None
+        content = path.read_bytes()
     except OSError:
         return None
     return content if hashlib.sha256(content).hexdigest() == shard.sha256 else None

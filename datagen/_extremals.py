@@ -31,7 +31,7 @@ class Precision:
     costs nearly the same at any order, so a constant variable of size `slack` buys long steps of a high order.
     """
 
-    dtype: type
+    dtype: Any
     tolerance: float
     slack: float
     difference_step: float
@@ -39,7 +39,7 @@ class Precision:
     registers: int  # SIMD registers a batch fills: more hide latency and Python's overhead, but compile slowly.
 
 
-ROUGH = Precision(np.float32, 1e-7, 1e4, 5e-4, 5e-4, registers=2)
+ROUGH = Precision(np.float32, 1e-7, 1e4, 5e-4, 1.5e-4, registers=2)
 FINE = Precision(np.float64, 1e-10, 1e4, 1e-6, 2e-6, registers=2)
 EXACT = Precision(np.float64, 1e-14, 1.0, 1e-7, 1e-11, registers=1)
 
@@ -104,7 +104,7 @@ def rates(points: Floats) -> Floats:
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Return the dot products of vectors whose components lie along the first axis."""
-    return (a * b).sum(axis=0)
+    return np.einsum("i...,i...->...", a, b)
 
 
 def fly(points: Floats, durations: Floats, inverse_exhaust_speed: Floats, precision: Precision) -> Floats:
@@ -114,8 +114,10 @@ def fly(points: Floats, durations: Floats, inverse_exhaust_speed: Floats, precis
     # A batch lasts as long as its longest lane, so like goes with like.
     pending = usable[np.argsort(durations[usable], kind="stable")]
     while pending.size:
-        flown, reached = _fly_batches(points[:, pending], durations[pending], inverse_exhaust_speed[pending], precision)
-        ends[:, pending[reached == 1]] = flown[:, reached == 1]
+        starts = points.take(pending, axis=1)
+        flown, reached = _fly_batches(starts, durations[pending], inverse_exhaust_speed[pending], precision)
+        flown[:, reached != 1] = np.nan
+        ends[:, pending] = flown
         pending = pending[reached == 0]
     return ends
 
@@ -127,7 +129,7 @@ def _fly_batches(points: Floats, durations: Floats, parameter: Floats, precision
     integrator = _integrator(precision)
     count, lanes = len(durations), integrator.batch_size
     layout = np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
-    blocks = points.astype(precision.dtype)[:, layout].transpose(1, 0, 2).copy()
+    blocks = points.take(layout, axis=1).transpose(1, 0, 2).astype(precision.dtype, order="C")
     spans, parameters = durations.astype(precision.dtype)[layout], parameter.astype(precision.dtype)[layout]
     times, zero = np.empty_like(spans), precision.dtype(0.0)
     state, pars, clock = integrator.state[:SIZE], integrator.pars, integrator.time

@@ -1,5 +1,6 @@
 """Solved transfers, which can be flown again."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -14,7 +15,9 @@ from ._shooting import TIME, Cases, unit
 
 UNIT_DAYS_AT_1_AU = (AU_KM**3 / MU_SUN_KM3_S2) ** 0.5 / DAY_S
 GRAVITY_M_S2_AT_1_AU = 1e3 * MU_SUN_KM3_S2 / AU_KM**2
-SOLVER_SETTINGS = MappingProxyType({"method": "shooting", "tolerance": FINE.tolerance, "max_miss": FINE.max_miss})
+SOLVER_SETTINGS: Mapping[str, float | str] = MappingProxyType(
+    {"method": "shooting", "tolerance": FINE.tolerance, "max_miss": FINE.max_miss}
+)
 # A step is at most this share of the time in which the thrust could turn round. Eight rows then interpolate it to 1e-9.
 _STEP_SHARE = 0.08
 _LEAST_STEP_DAYS = 1e-7

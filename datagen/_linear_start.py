@@ -38,8 +38,8 @@ def _gauss_matrix(elements: Floats, leverage: Floats) -> Floats:
     return rates
 
 
-def _blended_path(first: Floats, last: Floats, times: Floats) -> Floats:
-    """Return the elements for `_gauss_matrix`. The longitude is the cubic that joins both orbits smoothly."""
+def _blended_path(first: Floats, last: Floats, times: Floats) -> np.ndarray:
+    """Return the elements for `_gauss_matrix`, in single precision. The longitude is a cubic between the orbits."""
     share = _SHARES.astype(np.float32)
     start, end = (elements[[0, 1, 2, 5], :, None].astype(np.float32) for elements in (first, last))
     path, span = start + (end - start) * share, times[:, None].astype(np.float32)
@@ -57,7 +57,7 @@ def _cartesian_costates(states: Floats, multipliers: Floats) -> Floats:
 def linear_guess(cases: Cases, times: Floats) -> Floats:
     """Return guesses for cases whose target has a `mean_longitude`, starting from rough `times`."""
     first, count = slow_elements(cases.states), len(cases)
-    target = np.vstack([np.ones(count), cases.eccentricity, np.zeros((2, count)), cases.mean_longitude])
+    target = np.vstack([np.ones(count), cases.eccentricity, np.zeros((2, count)), np.asarray(cases.mean_longitude)])
     drift = 1.0 + first[0] + first[0] ** 2  # Of the mean motion with the first element, between the two orbits.
     flow, primer = cases.accel * cases.inverse_exhaust_speed, np.ones((count, _NODES))
     for _ in range(_ITERATIONS):

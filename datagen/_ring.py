@@ -18,16 +18,30 @@ from ._shooting import (
     TIME,
     Cases,
     Round,
+    apply_each,
+    costate_basis,
     longitude,
     scattered,
     shoot_in_turn,
     slow_elements,
     solve_each,
+    unit,
 )
 from ._task import Ranges, Statuses, Task, first_reason
 
-# The multiples of Edelbaum's time from which each round of attempts starts.
-_STRETCHES = ((1.0,), (0.85,), (0.6, 1.1, 1.3))
+# The multiples of Edelbaum's time from which each round of further attempts starts.
+_STRETCHES = ((0.9,), (0.6, 1.1, 1.3))
+# Least squares on 4,000 solved cases. From the three in-plane weights of Edelbaum's costates, the thrust's share of
+# gravity, and their products, to the true in-plane weights and that of the phase; and to the time that he misses.
+_WEIGHT_FIT = np.array(
+    [
+        [1.1, -0.1, 0.4, 3.0, -4.0, -0.7, 1.5],
+        [0.0, 1.1, 0.1, -0.5, -0.2, 0.2, -1.1],
+        [0.1, 0.0, 1.2, 0.6, 0.5, -0.7, -1.8],
+        [0.0, 0.0, -0.1, -0.1, 0.3, 3.3, 2.1],
+    ]
+)
+_TIME_FIT, _TIME_OFFSET, _TILT_FIT = np.array([1.3, -1.3, 2.15]), -0.4, -2.5
 
 
 def ring_cases(inputs: Floats) -> Cases:
@@ -52,9 +66,22 @@ def edelbaum_guesses(cases: Cases, stretches: tuple[float, ...], index: Ints) ->
     return [np.array([*slopes, stretch * delta_v / cases.accel[index]]) for stretch in stretches]
 
 
+def _corrected_guess(cases: Cases, index: Ints) -> list[Floats]:
+    """Add to Edelbaum's guess what his averaging leaves out, which saves a quarter of the flights inwards."""
+    states, (guess,) = cases.states[:, index], edelbaum_guesses(cases, (1.0,), index)
+    basis, speed = costate_basis(states, guess[TIME]), slow_elements(states)[0]
+    weights, share = unit(solve_each(basis, guess[:TIME])), np.minimum(cases.accel[index] / speed**4, 0.25)
+    time = guess[TIME] + (_TIME_OFFSET + dot(_TIME_FIT[:, None], weights[:3])) / speed**3
+    weights[[0, 1, 2, 5]] = np.einsum("ij,jn->in", _WEIGHT_FIT, [*weights[:3], share, *(share * weights[:3])])
+    weights[3:5] *= 1.0 + _TILT_FIT * share
+    corrected = np.vstack([apply_each(basis, weights), np.maximum(time, 0.5 * guess[TIME])])
+    return [np.where(speed < 1.0, corrected, guess)]
+
+
 def shoot_free(cases: Cases, guesses: Floats | None = None) -> tuple[Floats, Floats]:
     """Solve from `guesses`, if any, and then from automatic starts. Return the solutions and their last points."""
     rounds: list[Round] = [] if guesses is None else [lambda index: [guesses[:, index]]]
+    rounds.append(partial(_corrected_guess, cases))
     rounds += [partial(edelbaum_guesses, cases, stretches) for stretches in _STRETCHES]
     # Under a revolution Edelbaum's averaging fails: his direction is poor, and his time too short.
     rounds.append(lambda index: scattered(cases.take(index), edelbaum_guesses(cases, (1.0,), index)[0], 24))
@@ -131,7 +158,7 @@ class RingInputs(Task):
 
 
 def _packed(inputs: Floats) -> Floats:
-    return np.require(inputs, float, "CW")
+    return np.require(inputs, float, ["C", "W"])
 
 
 class RingTransfer(RingInputs):

@@ -38,7 +38,7 @@ MAX_COSTATE_STEP = 0.3
 MAX_RELATIVE_TIME_STEP = 0.15
 MIN_DAMPING = 0.02
 # A step that leaves less than this share of the miss earns a Broyden update in place of five more flights.
-BROYDEN_SHARE = 0.8
+BROYDEN_SHARE = 0.9
 
 
 def wrap(angle_rad: Floats) -> Floats:
@@ -90,7 +90,9 @@ class Cases:
     def take(self, index: Ints) -> "Cases":
         """Return the cases at `index`."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: value[..., index] for name, value in values.items() if value is not None})
+        return replace(
+            self, **{name: value.take(index, axis=-1) for name, value in values.items() if value is not None}
+        )
 
     def departures(self, solutions: Floats) -> Floats:
         """Return the first point of each extremal."""
@@ -162,10 +164,11 @@ def apply_each(matrices: Floats, vectors: Floats) -> Floats:
 def solve_each(systems: Floats, right: Floats) -> Floats:
     """Solve systems of shape (n, k, k) for right sides of shape (k, n). A singular one gives NaN."""
     try:
-        return np.linalg.solve(systems, right.T[..., None])[..., 0].T
+        solved = np.linalg.solve(systems, right.T[..., None])
     except np.linalg.LinAlgError:
         singular = (np.linalg.det(systems) == 0.0)[:, None, None]
-        return np.linalg.solve(np.where(singular, np.nan, systems), right.T[..., None])[..., 0].T
+        solved = np.linalg.solve(np.where(singular, np.nan, systems), right.T[..., None])
+    return np.asarray(solved[..., 0].T, dtype=float)
 
 
 def shoot(cases: Cases, guesses: Floats, precisions: tuple[Precision, ...] = (ROUGH, FINE)) -> tuple[Floats, Floats]:
