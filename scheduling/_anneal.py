@@ -10,6 +10,8 @@ from ._dual import Workspace, copy_into, settle_prices, workspace
 from ._problem import Singles, Timeline
 from ._windows import entries_between, fill_window
 
+_FINE_TOLERANCE = 1e-5
+
 
 class Layout(NamedTuple):
     """An order of stations, the cuts between their windows, and the stations' prices."""
@@ -22,16 +24,24 @@ class Layout(NamedTuple):
         return Layout(self.order.copy(), self.cuts.copy(), self.prices.copy())
 
 
+class Annealed(NamedTuple):
+    """The best smoothed bound that a run met, its layout, and the layout at which the run ended."""
+
+    bound: float
+    best: Layout
+    last: Layout
+
+
 def anneal_layout(
-    timeline: Timeline, start: Layout, moves: int, hot: float, cold: float, rng: np.random.Generator
-) -> tuple[float, Layout]:
-    """Return the best smoothed bound met and its layout. Temperatures are shares of the bound."""
+    timeline: Timeline, start: Layout, moves: int, temperatures: tuple[float, float], rng: np.random.Generator
+) -> Annealed:
+    """Cool from the first temperature to the second. Both are shares of the bound."""
     stations = len(start.order)
     values, saved = np.zeros((2, stations, timeline.rows), np.float32)
-    best = start.copy()
+    last, best, work = start.copy(), start.copy(), workspace(stations, timeline.rows)
     moves = moves if stations > 1 else 0
-    work = workspace(stations, timeline.rows)
-    return _anneal(timeline, start.copy(), start.copy(), best, values, saved, work, moves, hot, cold, rng), best
+    bound = _anneal(timeline, last, start.copy(), best, values, saved, work, moves, *temperatures, rng)
+    return Annealed(bound, best, last)
 
 
 @kernel
@@ -69,7 +79,9 @@ def _anneal(
         floor = score + temperature * abs(score) * np.log(rng.random())
         trial_score = -float(_empty_stations(values))
         if trial_score == 0.0:
-            trial_score = settle_prices(values, trial.prices, work, 0.1 * temperature, floor)
+            trial_score = settle_prices(values, trial.prices, work, 0.4 * temperature, floor)
+            if trial_score > best_score:  # Unsettled prices flatter a layout.
+                trial_score = settle_prices(values, trial.prices, work, _FINE_TOLERANCE, floor)
         if trial_score >= floor:
             score = trial_score
             _copy_layout(current, trial)
@@ -82,30 +94,34 @@ def _anneal(
     return best_score
 
 
-@kernel
+@kernel(allocates=False)
 def _propose(timeline: Timeline, layout: Layout, rng: np.random.Generator) -> None:
-    order, cuts = layout.order, layout.cuts
-    stations = len(order)
+    stations = len(layout.order)
     kind = rng.random()
-    if kind < 0.6:
+    if kind < 0.55:
         slot = int(rng.random() * stations)
-        for _ in range(1 if kind < 0.45 else 2):
-            other = (slot + 1 + int(rng.random() * (stations - 1))) % stations
-            _swap_stations(layout, slot, other)
-    if kind >= 0.6:
-        slot = int(rng.random() * len(cuts))
-        last = slot if kind < 0.85 else slot + int(rng.random() * (len(cuts) - slot))
-        shift = _draw_cut(timeline, order[slot], cuts[slot], rng) - cuts[slot]
-        for moved in range(slot, last + 1):
-            cuts[moved] += shift
-        # Neighbours give way, so that every window keeps at least an instant.
-        for later in range(slot + 1, len(cuts)):
-            cuts[later] = max(cuts[later], cuts[later - 1] + timeline.gap)
-        for earlier in range(slot - 1, -1, -1):
-            cuts[earlier] = min(cuts[earlier], cuts[earlier + 1] - timeline.gap)
+        for _ in range(1 if kind < 0.4 else 2):
+            _swap_stations(layout, slot, (slot + 1 + int(rng.random() * (stations - 1))) % stations)
+    else:
+        slot = int(rng.random() * (stations - 1))
+        last = slot if kind < 0.85 else slot + int(rng.random() * (stations - 1 - slot))
+        moved_to = _draw_cut(timeline, layout.order[slot], layout.cuts[slot], rng)
+        _move_cuts(layout.cuts, slot, last, moved_to, timeline.gap)
 
 
-@kernel
+@kernel(allocates=False)
+def _move_cuts(cuts: Floats, slot: int, last: int, moved_to: float, gap: float) -> None:
+    """Move a cut, and with it those up to `last`. Neighbours give way, so that every window keeps an instant."""
+    for later in range(slot + 1, last + 1):
+        cuts[later] += moved_to - cuts[slot]
+    cuts[slot] = moved_to
+    for later in range(slot + 1, len(cuts)):
+        cuts[later] = max(cuts[later], cuts[later - 1] + gap)
+    for earlier in range(slot - 1, -1, -1):
+        cuts[earlier] = min(cuts[earlier], cuts[earlier + 1] - gap)
+
+
+@kernel(allocates=False)
 def _swap_stations(layout: Layout, slot: int, other: int) -> None:
     """Swap two stations. A price stays with its window, since it depends far more on when than on where."""
     first, second = layout.order[slot], layout.order[other]
@@ -113,7 +129,7 @@ def _swap_stations(layout: Layout, slot: int, other: int) -> None:
     layout.prices[first], layout.prices[second] = layout.prices[second], layout.prices[first]
 
 
-@kernel
+@kernel(allocates=False)
 def _draw_cut(timeline: Timeline, station: int, cut: float, rng: np.random.Generator) -> float:
     """Draw the time of one of the station's opportunities near `cut`: a window need never close at any other."""
     low, high = timeline.first[station], timeline.first[station + 1]
@@ -126,12 +142,12 @@ def _draw_cut(timeline: Timeline, station: int, cut: float, rng: np.random.Gener
     return timeline.time[min(max(drawn, low), high - 1)]
 
 
-@kernel
+@kernel(allocates=False)
 def _window(cuts: Floats, slot: int, gap: float) -> tuple[float, float]:
     return (cuts[slot - 1] + gap if slot > 0 else -np.inf), (cuts[slot] if slot < len(cuts) else np.inf)
 
 
-@kernel
+@kernel(allocates=False)
 def _empty_stations(values: Singles) -> int:
     """Count the stations that nothing reaches. The bound is then zero, and the count guides the search instead."""
     empty = len(values)
@@ -143,7 +159,7 @@ def _empty_stations(values: Singles) -> int:
     return empty
 
 
-@kernel
+@kernel(allocates=False)
 def _copy_layout(target: Layout, source: Layout) -> None:
     copy_into(target.order, source.order)
     copy_into(target.cuts, source.cuts)

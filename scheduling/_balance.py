@@ -10,10 +10,11 @@ import numpy as np
 
 from dynamics import Floats, Ints
 
-_ALTERNATIVES_PER_STATION = (13, 22)
-# These two are in units of a mean bid.
+_ALTERNATIVES_PER_STATION = (12, 20)
+# The temperature over the root of the dearest alternative's regret. Each beam draws from both ranges, so beams differ.
+_TEMPERATURE_FACTOR = (0.055, 0.095)
 _LEAST_TEMPERATURE = 1e-3
-_TOLERATED_IMBALANCE = 0.015
+_TOLERANCE_IN_TEMPERATURES = 1.5
 
 
 def round_by_beam(values: Floats, prices: Floats, width: int, rng: np.random.Generator) -> Ints:
@@ -28,12 +29,12 @@ def round_by_beam(values: Floats, prices: Floats, width: int, rng: np.random.Gen
         return owner
     bids /= bids.max(axis=0)[owner >= 0].mean()
     regrets = np.where(values > 0, bids.max(axis=0) - bids, np.inf)
-    odds, temperature = _odds(regrets, stations * rng.integers(*_ALTERNATIVES_PER_STATION))
+    odds, temperature = _odds(regrets, rng)
     rows = _decision_order(odds, odds * bids, rng)
     # This takes priced totals to their priced distances from the priced mean.
     to_imbalance = np.eye(stations) - prices[:, None]
     expected = odds * bids
-    penalties = 0.5 * temperature * _precisions(expected[:, rows], bids[:, rows], to_imbalance)
+    penalties = _penalties(expected[:, rows], bids[:, rows], to_imbalance, temperature)
     imbalance, regret = np.float32([to_imbalance @ expected.sum(axis=1)]), np.zeros(1, np.float32)
     history = []
     for row, penalty in zip(rows, penalties.astype(np.float32), strict=True):
@@ -50,13 +51,14 @@ def round_by_beam(values: Floats, prices: Floats, width: int, rng: np.random.Gen
     return owner
 
 
-def _odds(regrets: Floats, alternatives: int) -> tuple[Floats, float]:
-    """Open the cheapest `alternatives` besides each item's best. Return each pair's odds, and the temperature."""
+def _odds(regrets: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    """Open the cheapest alternatives to each item's best. Return each pair's odds, and the temperature."""
+    alternatives = len(regrets) * rng.integers(*_ALTERNATIVES_PER_STATION)
     # An item's third and later bids seldom repay the branching that they cost.
     dearness = regrets * regrets.argsort(axis=0).argsort(axis=0).clip(min=1)
     count = min(np.isfinite(regrets).sum(), np.count_nonzero(regrets == 0) + alternatives)
     limit = np.partition(dearness.ravel(), count - 1)[count - 1]
-    temperature = max(0.5 * limit, _LEAST_TEMPERATURE)
+    temperature = max(rng.uniform(*_TEMPERATURE_FACTOR) * np.sqrt(limit), _LEAST_TEMPERATURE)
     weights = np.where(dearness <= limit, np.exp(-regrets / temperature), 0.0)
     return weights / weights.sum(axis=0).clip(min=1.0), temperature
 
@@ -75,12 +77,13 @@ def _decision_order(odds: Floats, expected: Floats, rng: np.random.Generator) ->
     return rows[np.lexsort((-expected[:, rows].sum(axis=0), first_turn))]
 
 
-def _precisions(expected: Floats, bids: Floats, to_imbalance: Floats) -> Floats:
-    """Return for each decision the inverse covariance of the imbalance that the later ones add."""
+def _penalties(expected: Floats, bids: Floats, to_imbalance: Floats, temperature: float) -> Floats:
+    """Return for each decision the quadratic form that prices an imbalance, given how much later ones can shift."""
     identity = np.eye(len(expected))
     covariances = expected.T[:, :, None] * (bids.T[:, :, None] * identity - expected.T[:, None, :])
     later = covariances[::-1].cumsum(axis=0)[::-1] - covariances
-    return np.linalg.inv(to_imbalance @ later @ to_imbalance.T + _TOLERATED_IMBALANCE**2 * identity)
+    tolerance = _TOLERANCE_IN_TEMPERATURES * temperature
+    return 0.5 * temperature * np.linalg.inv(to_imbalance @ later @ to_imbalance.T + tolerance**2 * identity)
 
 
 def _best_children(

@@ -43,7 +43,7 @@ def workspace(stations: int, rows: int) -> Workspace:
     return Workspace(powers, power_sums, norms, weighted, np.zeros((stations, stations)), excess, step, trial)
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=False)
 def smooth_bound(values: Singles, prices: Floats, work: Workspace) -> float:
     """Return the smoothed bound at these prices, for values of shape (stations, rows)."""
     stations, rows = values.shape
@@ -76,7 +76,7 @@ def smooth_bound(values: Singles, prices: Floats, work: Workspace) -> float:
     return bound
 
 
-@kernel
+@kernel(allocates=False)
 def settle_prices(values: Singles, prices: Floats, work: Workspace, tolerance: float, floor: float) -> float:
     """Move `prices` to the least smoothed bound, within a relative `tolerance`, and return that bound.
 
@@ -101,7 +101,7 @@ def settle_prices(values: Singles, prices: Floats, work: Workspace, tolerance: f
     return bound
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=False)
 def _linearise(prices: Floats, bound: float, work: Workspace) -> None:
     """Write the gradient in relative prices to `excess`, and the couplings above the diagonal of `system`."""
     powers, sums, norms, weighted = work.powers, work.power_sums, work.norms, work.weighted
@@ -121,7 +121,7 @@ def _linearise(prices: Floats, bound: float, work: Workspace) -> None:
             work.system[station, other] = (_POWER - 1) * contested
 
 
-@kernel
+@kernel(allocates=False)
 def _newton_step(prices: Floats, damping: float, work: Workspace) -> float:
     """Write the next prices to `trial`, and return the fall in the bound that they promise.
 
@@ -161,7 +161,7 @@ def _newton_step(prices: Floats, damping: float, work: Workspace) -> float:
     return promised
 
 
-@kernel
+@kernel(allocates=False)
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """Do `target[:] = source`, which numba takes seconds to compile."""
     for index in range(len(source)):

@@ -32,7 +32,7 @@ def predict(weights: dict[str, Singles], timeline: Timeline) -> Forecast:
 def follow(opportunities: Opportunities, forecast: Forecast, width: int, seed: int) -> Schedule:
     """Turn a forecast into a schedule, which is feasible however wrong the forecast is."""
     layout = beam_layout(opportunities._timeline, forecast, max(width, 1))
-    return assign_layout(opportunities, layout, _ASSIGN_EFFORT_PER_WIDTH * width, seed)
+    return assign_layout(opportunities, layout, _ASSIGN_EFFORT_PER_WIDTH * width, np.random.default_rng(seed))
 
 
 def read_weights(folder: Path) -> dict[str, Singles]:

@@ -37,8 +37,7 @@ def solve_assignment(opportunities: Opportunities, incumbent: Schedule, nodes: i
 def solve_whole(opportunities: Opportunities, incumbent: Schedule, nodes: int) -> Schedule:
     """Branch on order, windows and assignment at once. The program grows with the square of the opportunities."""
     timeline = opportunities._timeline
-    unit = float(opportunities.value.max(initial=0.0)) or 1.0
-    matrix, limits = _whole_rows(opportunities, unit)
+    matrix, limits = _whole_rows(opportunities)
     taken, bound = _maximise_least(matrix, limits, nodes)
     entries = np.flatnonzero(taken[: len(timeline.source)])
     station, time = opportunities.station[timeline.source[entries]], timeline.time[entries]
@@ -55,17 +54,17 @@ def solve_whole(opportunities: Opportunities, incumbent: Schedule, nodes: int) -
         best = max(incumbent, found, key=lambda schedule: schedule.least)
     if not np.isfinite(bound):
         return best
-    return replace(best, bound=max(best.least, bound * unit), bound_scope="all")
+    return replace(best, bound=max(best.least, bound * timeline.unit), bound_scope="all")
 
 
-def _whole_rows(opportunities: Opportunities, unit: float) -> tuple[sparse.csr_array, Floats]:
+def _whole_rows(opportunities: Opportunities) -> tuple[sparse.csr_array, Floats]:
     """Return `A` and `b` of `A x <= b`, with `x` the opportunities, the order of each pair of stations, the least."""
     timeline, stations = opportunities._timeline, opportunities.stations
     station, time = opportunities.station[timeline.source], timeline.time
     pairs = list(combinations(range(stations), 2))
     columns = sparse.eye_array(len(time) + len(pairs) + 1, format="csr")
     entries = columns[: len(time)]
-    received = (station == np.arange(stations)[:, None]) * opportunities.value[timeline.source] / unit
+    received = (station == np.arange(stations)[:, None]) * opportunities.value[timeline.source] / timeline.unit
     blocks = [
         columns[[-1] * stations] - sparse.csr_array(received) @ entries,
         sparse.csr_array(1.0 * (timeline.row == np.arange(timeline.rows)[:, None])) @ entries,

@@ -20,7 +20,7 @@ class Timeline(NamedTuple):
     Attributes:
         first: Station `s` has the entries `first[s]:first[s + 1]`.
         row: The entry's item, renumbered without holes from 0 to `rows`.
-        value: As a share of the greatest value.
+        value: As a share of `unit`, which is the greatest value.
         source: The entry's index among the opportunities.
     """
 
@@ -31,6 +31,7 @@ class Timeline(NamedTuple):
     source: Ints
     rows: int
     gap: float
+    unit: float
 
 
 class Opportunities:
@@ -88,8 +89,9 @@ class Opportunities:
         item, value = self.item[source], self.value[source]
         present = np.bincount(item) > 0
         row = (np.cumsum(present) - 1).astype(np.uint32)[item]
-        share = (value / value.max(initial=0.0)).astype(np.float32)
-        return Timeline(first, self.time[source], row, share, source, int(present.sum()), self.gap)
+        unit = float(value.max(initial=0.0)) or 1.0
+        share = (value / unit).astype(np.float32)
+        return Timeline(first, self.time[source], row, share, source, int(present.sum()), self.gap, unit)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

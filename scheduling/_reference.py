@@ -1,14 +1,18 @@
-"""The slow, strong reference: many searches over order and windows, long assignments, then a MILP."""
+"""The slow, strong reference: independent searches over order and windows, many roundings, then a MILP."""
 
 from functools import partial
+
+import numpy as np
 
 from datagen import Executor
 
 from ._milp import solve_assignment, solve_whole
 from ._problem import Opportunities, Schedule
-from ._search import assign_layout, search_layout
+from ._search import annealed_schedule
 
-_SEARCHES = 8
+_MOVES_PER_SEARCH = 500_000
+# HiGHS takes seconds over the root alone, so a small effort goes without it.
+_LEAST_MOVES_FOR_MILP = 200_000
 _MOVES_PER_NODE = 100_000
 _WHOLE_MILP_OPPORTUNITIES = 100
 _WHOLE_MILP_NODES = 20_000
@@ -17,14 +21,10 @@ _WHOLE_MILP_NODES = 20_000
 def reference_schedule(
     opportunities: Opportunities, moves: int, start: Schedule | None, seed: int, executor: Executor
 ) -> Schedule:
-    timeline = opportunities._timeline
-    seeds = range(seed * _SEARCHES, (seed + 1) * _SEARCHES)
-    found = executor.map(partial(search_layout, timeline, moves // _SEARCHES, start), seeds, threads=True)
-    finalists = [layout for _, layout in sorted(found, key=lambda pair: -pair[0])[:2]]
-    schedules = executor.map(
-        partial(assign_layout, opportunities, effort=moves // 25, seed=seed), finalists, threads=True
-    )
-    best = max(schedules, key=lambda schedule: schedule.least)
-    if len(timeline.source) <= _WHOLE_MILP_OPPORTUNITIES:
+    searches = max(1, moves // _MOVES_PER_SEARCH)
+    search = partial(annealed_schedule, opportunities, moves // searches, start)
+    seeds = range(seed * searches, (seed + 1) * searches)
+    best = max(executor.map(search, seeds, threads=True), key=lambda found: found.least)
+    if np.count_nonzero(opportunities.value) <= _WHOLE_MILP_OPPORTUNITIES:
         return solve_whole(opportunities, best, _WHOLE_MILP_NODES)
-    return solve_assignment(opportunities, best, moves // _MOVES_PER_NODE) if moves >= _MOVES_PER_NODE else best
+    return solve_assignment(opportunities, best, moves // _MOVES_PER_NODE) if moves >= _LEAST_MOVES_FOR_MILP else best

@@ -68,7 +68,7 @@ def best_in_windows(opportunities: Opportunities, windows: Floats) -> tuple[Floa
     return values, sources
 
 
-@kernel
+@kernel(allocates=False)
 def _keep_best(timeline: Timeline, value: Floats, windows: Floats, values: Floats, sources: Ints) -> None:
     for station in range(len(windows)):
         low, high = entries_between(timeline, station, windows[station, 0], windows[station, 1])
@@ -79,7 +79,7 @@ def _keep_best(timeline: Timeline, value: Floats, windows: Floats, values: Float
                 sources[station, row] = source
 
 
-@kernel
+@kernel(allocates=False)
 def entries_between(timeline: Timeline, station: int, opens: float, closes: float) -> tuple[int, int]:
     """Return the range of the station's entries from `opens` to `closes`, both included."""
     low, high = timeline.first[station], timeline.first[station + 1]
@@ -87,7 +87,7 @@ def entries_between(timeline: Timeline, station: int, opens: float, closes: floa
     return low, _first_after(timeline.time, low, high, closes)
 
 
-@kernel
+@kernel(allocates=False)
 def _first_after(time: Floats, low: int, high: int, moment: float) -> int:
     while low < high:
         middle = (low + high) >> 1
@@ -98,7 +98,7 @@ def _first_after(time: Floats, low: int, high: int, moment: float) -> int:
     return low
 
 
-@kernel
+@kernel(allocates=False)
 def fill_window(timeline: Timeline, station: int, opens: float, closes: float, values: Singles) -> None:
     """Write each item's best value in one window to `values`, shape (rows,)."""
     low, high = entries_between(timeline, station, opens, closes)
@@ -116,7 +116,7 @@ def window_table(timeline: Timeline, opens: Floats, closes: Floats) -> Singles:
     return table
 
 
-@kernel
+@kernel(allocates=False)
 def _fill_table(timeline: Timeline, opens: Floats, closes: Floats, table: Singles) -> None:
     for station in range(table.shape[1]):
         for window in range(len(opens)):
