@@ -104,7 +104,7 @@ def rates(points: Floats) -> Floats:
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Return the dot products of vectors whose components lie along the first axis."""
-    return np.einsum("i...,i...->...", a, b)
+    return (a * b).sum(axis=0)  # einsum rounds differently with the size of the batch.
 
 
 def fly(points: Floats, durations: Floats, inverse_exhaust_speed: Floats, precision: Precision) -> Floats:
