@@ -69,7 +69,7 @@ class Forecast:
             tables[-1][:, 0] += first
         item, station, departure, days = np.concatenate(tables).T.copy()
         items = item.astype(np.int64)
-        mass = mass_kg[items] * (1.0 - MASS_LOSS_PER_DAY * days)
+        mass = delivered_kg(mass_kg[items], days)
         return Deliveries(items, station.astype(np.int64), departure, departure + days, mass)
 
     def _passings(self, elements: Floats, ready_mjd: Floats, ring: Ring, points: int, offsets: Floats) -> Floats:
@@ -83,6 +83,11 @@ class Forecast:
         capacity = int(1.5 * len(offsets) * ((END_MJD - ready_mjd).clip(0.0) * rate_deg / _SPACING_DEG + 8.0).sum())
         table = np.empty((capacity, 4))
         return table[: _find(best_deg, total_days.reshape(*shape, -1), offsets, steps, ready_mjd, rate_deg, table)]
+
+
+def delivered_kg(initial_kg: Floats, days: Floats) -> Floats:
+    """Return what is left of asteroids after thrusting for so long."""
+    return initial_kg * np.maximum(1.0 - MASS_LOSS_PER_DAY * days, 0.0)
 
 
 def _period_days(a_au: Floats | float) -> Floats:

@@ -125,6 +125,10 @@ class _StoredDesign(Settings):
     def _keeps_the_rules(self) -> "_StoredDesign":
         if self.order is not None and sorted(self.order) != list(range(1, STATIONS + 1)):
             raise ValueError(f"the order must hold the stations 1 to {STATIONS}, once each")
+        if self.order is not None and self.windows is not None:
+            opens, closes = np.array(self.windows)[np.array(self.order) - 1].T
+            if (closes < opens).any() or (opens[1:] - closes[:-1] < STATION_GAP_DAYS - 1e-9).any():
+                raise ValueError(f"the windows must follow the order, {STATION_GAP_DAYS:.0f} days apart")
         if self.ring.a_au < LEAST_RING_AU:
             raise ValueError(f"the ring's radius must be at least {LEAST_RING_AU} AU")
         return self

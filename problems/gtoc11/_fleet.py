@@ -33,7 +33,10 @@ def best_fleet(
         earlier.append(ship)
     scores = np.array([planner.polisher(values, price).score(ship) for ship in pool])
     usable = np.flatnonzero(np.isfinite(scores))
-    return [pool[usable[k]] for k in select_ensemble([pool[k].asteroids for k in usable], scores[usable], SHIPS)]
+    return [
+        pool[usable[k]]
+        for k in select_ensemble([pool[k].asteroids for k in usable], scores[usable], planner.fleet_size)
+    ]
 
 
 def read_fleet(path: Path, asteroids: Asteroids) -> list[Ship]:

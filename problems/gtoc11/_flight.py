@@ -16,9 +16,9 @@ from dynamics import Floats, InputError, Ints
 
 from .._interface import Settings
 from ._asteroids import Asteroids
-from ._deliveries import Deliveries, Ring
+from ._deliveries import Deliveries, Ring, delivered_kg
 from ._design import Design, Scheduled, restored_design, stored_design, validated
-from ._rules import END_MJD, MASS_LOSS_PER_DAY, STATIONS
+from ._rules import END_MJD, STATIONS
 from ._solution import Solution, Transfer, write_solution
 from ._transfer import shoot_transfers, transfer_rows
 
@@ -114,14 +114,15 @@ def fly_plan(
     estimated = _read_finalists(plan, design, asteroids, source)
     shooter = _Shooter(asteroids.elements[design.bodies], design.ring)
     arrival_mjd = np.array([arrival for arrival, _ in shooter.all(estimated, False, executor, monitor)])
-    mass_kg = asteroids.mass_kg[design.bodies[estimated.item]] * (
-        1.0 - MASS_LOSS_PER_DAY * (arrival_mjd - estimated.departure_mjd)
-    )
+    initial_kg = asteroids.mass_kg[design.bodies[estimated.item]]
+    mass_kg = delivered_kg(initial_kg, arrival_mjd - estimated.departure_mjd)
     exact = estimated._replace(arrival_mjd=arrival_mjd, mass_kg=mass_kg)
     flown = _assigned(design, exact)
     ids = asteroids.ids[design.bodies[exact.item]]
     transfers = [
-        Transfer(int(ids[k]), int(exact.station[k]) + 1, rows, float(mass_kg[k]))
+        Transfer(
+            int(ids[k]), int(exact.station[k]) + 1, rows, float(delivered_kg(initial_kg[k], rows[-1, 0] - rows[0, 0]))
+        )
         for k, (_, rows) in zip(flown, shooter.all(exact.take(flown), True, executor, monitor), strict=True)
         if rows is not None
     ]

@@ -93,7 +93,9 @@ def load_planner(run: Run, market: Market) -> Planner:
     """Return the planner that the settings describe."""
     search = run.settings.search
     threads = max(1, run.executor.workers // search.side_by_side)
-    planner = Planner(market.asteroids.orbits, market.bodies, search.ship, _shortlist(run), threads=threads)
+    planner = Planner(
+        market.asteroids.orbits, market.bodies, search.ship, _shortlist(run), threads=threads, fleet_size=search.ships
+    )
     if search.ship.outlook_weight == 0.0:
         return planner
     return replace(planner, outlook=LearnedOutlook(surrogates.Model.load(run.folders["outlook"] / MODEL_FOLDER)))

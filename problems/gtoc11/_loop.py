@@ -13,7 +13,8 @@ from ._fleet import best_fleet
 from ._market import Market, Values
 from ._planner import Job, Planner, seasons
 from ._refine import refine_ship
-from ._rules import ACTIVATION_DELAY_DAYS, DELTA_V_SCALE_KM_S, END_MJD, SHIPS, STATIONS, fleet_penalty
+from ._rules import ACTIVATION_DELAY_DAYS, DELTA_V_SCALE_KM_S, END_MJD, STATIONS, fleet_penalty
+from ._settings import LoopSettings
 from ._ship import Ship
 
 _EFFORT = 15_000
@@ -29,21 +30,26 @@ class Loop:
     scheduler: Scheduler
     executor: Executor
     side_by_side: int
-    price_trust: float
+    settings: LoopSettings
     seed: int
 
     def improve(self, current: Scheduled, round_: int) -> Scheduled:
         """Plan a few ships again, each against all the others, and return the best design that comes of it."""
         rng, fleet = np.random.default_rng([self.seed, round_]), list(current.design.ships)
-        values, price = self.market.values(current.schedule, self.price_trust), self._price(current)
-        turns = (round_ * self.side_by_side + np.arange(self.side_by_side)) % SHIPS
+        values, price = self.market.values(current.schedule, self.settings.price_trust), self._price(current)
+        turns = (round_ * self.side_by_side + np.arange(self.side_by_side)) % self.planner.fleet_size
         staying = [ship for number, ship in enumerate(fleet) if number not in turns]
         jobs = [Job(self.planner.without(values, staying), season) for season in seasons(self.side_by_side, rng)]
-        proposals = list(self.executor.map(self.planner, jobs, threads=True))
+        proposals = list(self.executor.map(self._widened(round_), jobs, threads=True))
         chosen = _in_their_places(best_fleet(self.planner, values, price, fleet, proposals), fleet)
         fleets = [chosen] if any(ship not in fleet for ship in chosen) else []
         fleets.append(self._polished(chosen, turns, values, price))
         return max([current, *self._scheduled(current, fleets, round_)], key=lambda scheduled: scheduled.merit)
+
+    def _widened(self, round_: int) -> Planner:
+        widths = np.geomspace(self.settings.first_width, self.settings.last_width, self.settings.rounds)
+        tree = self.planner.settings.tree.model_copy(update={"width": round(widths[round_])})
+        return replace(self.planner, settings=self.planner.settings.model_copy(update={"tree": tree}))
 
     def _price(self, current: Scheduled) -> float:
         """The score, in the search's units, that trades evenly with one km/s in J."""
@@ -57,7 +63,7 @@ class Loop:
     def _polished(self, fleet: list[Ship], turns: np.ndarray, values: Values, price: float) -> list[Ship]:
         """Polish at today's prices the ships that are furthest from their turn."""
         fleet = fleet.copy()
-        for number in np.unique((turns + SHIPS // 2) % len(fleet)) if fleet else []:
+        for number in np.unique((turns + len(fleet) // 2) % len(fleet)) if fleet else []:
             free = self.planner.without(values, fleet[:number] + fleet[number + 1 :])
             fleet[number] = self.planner.polisher(free, price).polish(
                 fleet[number], self.planner.settings.polish_trials

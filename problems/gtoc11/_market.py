@@ -11,8 +11,8 @@ from dynamics import Floats, InputError, Ints, kernel
 from scheduling import Schedule
 
 from ._asteroids import Asteroids
-from ._deliveries import ROUGH_OFFSETS_DEG, Deliveries, Forecast, Ring
-from ._rules import ACTIVATION_DELAY_DAYS, END_MJD, MASS_LOSS_PER_DAY, START_MJD, STATIONS
+from ._deliveries import ROUGH_OFFSETS_DEG, Deliveries, Forecast, Ring, delivered_kg
+from ._rules import ACTIVATION_DELAY_DAYS, END_MJD, START_MJD, STATIONS
 
 Values = NDArray[np.float32]
 
@@ -31,7 +31,7 @@ def formula_forecast() -> Forecast:
 def deliverable_kg(asteroids: Asteroids, bodies: Ints, forecast: Forecast, ring: Ring, points: int) -> Floats:
     """Return the most that each of the bodies could deliver."""
     days = forecast.least_days(asteroids.elements[bodies], ring, points)
-    return asteroids.mass_kg[bodies] * np.maximum(1.0 - MASS_LOSS_PER_DAY * days, 0.0)
+    return delivered_kg(asteroids.mass_kg[bodies], days)
 
 
 def within_surrogate_ranges(asteroids: Asteroids) -> Ints:

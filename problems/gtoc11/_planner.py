@@ -14,7 +14,7 @@ from ._legs import LAUNCH_MJD
 from ._market import Values
 from ._polish import Polisher
 from ._route_search import Outlook, RouteSearch, Shortlist, ship_along
-from ._rules import START_MJD
+from ._rules import SHIPS, START_MJD
 from ._settings import ShipSettings
 from ._ship import Ship
 from ._sky import Sky, chart_sky
@@ -60,6 +60,7 @@ class Planner:
     shortlist: Shortlist = geometric_shortlist
     outlook: Outlook | None = None
     threads: int = 1
+    fleet_size: int = SHIPS
 
     def __call__(self, job: Job) -> list[Ship]:
         """Return the best few routes, polished; none if no asteroid can be reached."""

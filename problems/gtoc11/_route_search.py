@@ -21,6 +21,8 @@ Shortlist = Callable[[Sky, Terms, Frontier], Ints]
 Outlook = Callable[[Nodes], Floats]
 
 _SHORTEST_LEG_DAYS = 20.0
+# A beam with room to spare would take any child, but pricing them all costs far more than they add.
+_GREATEST_LEAD = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,8 @@ class RouteSearch:
 
     def expand(self, frontier: Nodes, standing: Standing) -> Nodes:
         # A badly placed ship may spend what its outlook says it owes, since its child's outlook will be better.
-        terms = self.terms(standing.lead + self.settings.margin - np.minimum(frontier.outlook, 0.0), standing.pace)
+        slack = np.minimum(standing.lead, _GREATEST_LEAD) + self.settings.margin - np.minimum(frontier.outlook, 0.0)
+        terms = self.terms(slack, standing.pace)
         ships = Frontier.of(frontier, self.sky.step_days)
         return self._children(frontier, ships, terms, self.shortlist(self.sky, terms, ships))
 

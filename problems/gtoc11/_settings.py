@@ -9,6 +9,7 @@ from search import TreeSettings
 from surrogates import TrainSettings
 
 from .._interface import Settings
+from ._rules import SHIPS
 
 
 class ShipSettings(Settings):
@@ -60,6 +61,8 @@ class SurrogateSettings(Settings):
 class SearchSettings(Settings):
     """How the first fleet is found."""
 
+    ships: int = Field(default=SHIPS, ge=1, le=SHIPS)
+    """The most ships to launch."""
     ship: ShipSettings = ShipSettings()
     values: Literal["network", "edelbaum"] = "network"
     """What estimates the mass that each asteroid can deliver."""
@@ -88,8 +91,10 @@ class LoopSettings(Settings):
     rounds: int = Field(default=10, ge=0)
     seconds: float | None = Field(default=None, gt=0.0)
     """A time budget for this stage; when it is set, the result depends on the machine's speed."""
-    width: int = Field(default=400, ge=1, le=1_000_000)
-    """The beam's width here; all else is as for the first fleet."""
+    first_width: int = Field(default=100, ge=1, le=1_000_000)
+    """The beam's width in the first round; all else is as for the first fleet."""
+    last_width: int = Field(default=1000, ge=1, le=1_000_000)
+    """Its width in the last. It grows geometrically, since a ship must beat the one that it replaces."""
     price_trust: float = Field(default=0.7, ge=0.0, le=1.0)
     """How far the stations' prices are followed; 0 keeps only their windows."""
 

@@ -46,6 +46,11 @@ class EstimatedShortlist:
         return _at_every_flight_time(sky, terms, frontier, np.take_along_axis(rows, best, axis=1))
 
 
+def every_leg(sky: Sky, terms: Terms, frontier: Frontier) -> Ints:
+    """No shortlist at all: what the others are measured against."""
+    return _at_every_flight_time(sky, terms, frontier, np.tile(np.arange(len(sky.orbits)), (len(frontier.slots), 1)))
+
+
 def _indicator(position: Floats, velocity: Floats) -> Floats:
     """Coordinates in which distance approximates the two impulses of a straight flight."""
     return np.hstack([position / _TYPICAL_LEG_S + velocity, position / _TYPICAL_LEG_S])

@@ -16,12 +16,12 @@ from ._loop import Loop, trimmed
 from ._market import Market, first_ring, pick_candidates
 from ._planner import Job, seasons
 from ._ring import choose_ring
-from ._rules import SHIPS
 
 DESIGN_FILE = "design.json"
 
 _FINE_POINTS = 96
 _TRIMMINGS = 3
+_FIRST_EFFORT = 150_000
 
 
 def search_fleet(run: Run) -> None:
@@ -29,19 +29,21 @@ def search_fleet(run: Run) -> None:
     asteroids, search, path = Asteroids.of(run.catalog), run.settings.search, run.folder / DESIGN_FILE
     market = first_market(run, asteroids)
     planner, values = load_planner(run, market), market.values()
-    design, notes = load_design(path, asteroids) if path.exists() else (Design([], market.ring), {"rounds": 0})
-    for round_ in range(notes["rounds"], 2 * SHIPS):
-        if len(design.ships) == SHIPS:
+    design, notes = load_design(path, asteroids) if path.exists() else (Design([], market.ring), {})
+    planner.search(Job(values))  # Charts the sky, which is no part of the planning time.
+    started = time.process_time() - notes.get("cpu_s", 0.0)
+    for round_ in range(notes.get("rounds", 0), 2 * search.ships):
+        if len(design.ships) == search.ships:
             break
         free, rng = planner.without(values, list(design.ships)), np.random.default_rng([run.seed, round_])
         jobs = [Job(free, season) for season in seasons(search.side_by_side, rng)]
         proposals = list(run.executor.map(planner, jobs, threads=True))
         design = replace(design, ships=best_fleet(planner, values, search.ship.delta_v_price, design.ships, proposals))
-        save_design(path, design, asteroids, rounds=round_ + 1)
-        run.monitor.progress("Planning ships", len(design.ships), SHIPS)
+        save_design(path, design, asteroids, rounds=round_ + 1, cpu_s=time.process_time() - started)
+        run.monitor.progress("Planning ships", len(design.ships), search.ships)
     if not design.ships:
         raise InputError("No ship can reach enough asteroids to pay for its Δv. Use a denser catalogue.")
-    _report(run, Scheduler(asteroids, load_forecast(run))(design, "anneal", seed=run.seed))
+    _report(run, Scheduler(asteroids, load_forecast(run))(design, "anneal", effort=_FIRST_EFFORT, seed=run.seed))
 
 
 def take_fleet(run: Run) -> None:
@@ -86,9 +88,8 @@ def _loop(run: Run, asteroids: Asteroids, design: Design) -> Loop:
     first, _ = load_design(run.folders["ring"] / DESIGN_FILE, asteroids)
     bodies = np.union1d(pick_candidates(asteroids, forecast, design.ring, search.ship.asteroids), first.bodies)
     market = Market(asteroids, bodies, forecast, design.ring, search.ship.step_days)
-    wider = search.ship.model_copy(update={"tree": search.ship.tree.model_copy(update={"width": settings.width})})
-    planner, scheduler = replace(load_planner(run, market), settings=wider), Scheduler(asteroids, forecast)
-    return Loop(planner, market, scheduler, run.executor, search.side_by_side, settings.price_trust, run.seed)
+    planner, scheduler = load_planner(run, market), Scheduler(asteroids, forecast)
+    return Loop(planner, market, scheduler, run.executor, search.side_by_side, settings, run.seed)
 
 
 def fine_scheduler(run: Run, asteroids: Asteroids) -> Scheduler:
