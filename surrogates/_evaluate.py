@@ -59,7 +59,7 @@ def evaluate(
         cases, lessons = split.test, split.training
         notes = [f"The model was trained on these data, so only their {len(cases):,} test rows are scored."]
     else:
-        cases, lessons = cases[cases.solves], None
+        lessons = None
         notes = [f"All {len(cases):,} solved rows are scored; they are taken to be new to the model."]
     if training is not None:
         lessons = read_examples(training, model.task).cases

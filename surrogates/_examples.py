@@ -29,14 +29,12 @@ class Cases:
 
     Attributes:
         groups: The number of each row's body.
-        solves: False for the points taken along a trajectory.
         gradients: Shape (n, k, inputs), the derivatives of the first k outputs; NaN where unknown.
     """
 
     inputs: Floats
     outputs: Floats
     groups: Ints
-    solves: np.ndarray
     gradients: NDArray[np.float32]
 
     def __len__(self) -> int:
@@ -96,7 +94,7 @@ def read_examples(
     if isinstance(data, Dataset):
         place = str(data.folder)
         task = _choose_task(task if task or inputs or targets else data.task, inputs, targets, data.folder.name)
-        table = data.read(along=True)
+        table = data.read()
         origin["manifest"] = {key: value for key, value in data.manifest.items() if key != "shards"}
     elif isinstance(data, pd.DataFrame):
         place, table, task = "The table", data, _choose_task(task, inputs, targets, "table")
@@ -116,16 +114,13 @@ def read_examples(
 
 
 def cases_of(task: Task, table: pd.DataFrame, group: str | None = None) -> Cases:
-    """A user's own `status` or `along` may mean something else, so they count only where they look like ours."""
+    """A user's own `status` may mean something else, so it counts only if some row says "ok" there."""
     inputs, input_status = datagen.read_inputs(task, table)
     outputs, output_status = numeric_columns(table, task.outputs)
     usable = (input_status == "ok") & (output_status == "ok")
-    solves = np.ones(len(table), bool)
     if "status" in table and (solved := table["status"].isin(["ok"]).to_numpy()).any():
         usable &= solved
-        if "along" in table and "along" not in (*task.inputs, *task.outputs):
-            solves = table["along"].isin([0]).to_numpy()
-    return Cases(inputs, outputs, _groups(table, inputs, group), solves, _gradients(task, table))[usable]
+    return Cases(inputs, outputs, _groups(table, inputs, group), _gradients(task, table))[usable]
 
 
 def _gradients(task: Task, table: pd.DataFrame) -> NDArray[np.float32]:
@@ -171,13 +166,10 @@ def split_by_group(cases: Cases, holdout: float) -> Split:
     labels, groups = np.unique(cases.groups, return_inverse=True)
     if len(labels) < LEAST_GROUPS:
         raise InputError(f"Training needs at least {LEAST_GROUPS} distinct cases or groups; there are {len(labels)}.")
-    share = min(holdout / 3.0, MOST_HELD_ROWS / max(cases.solves.sum(), 1))
+    share = min(holdout / 3.0, MOST_HELD_ROWS / len(cases))
     groups_each = max(2, round(share * len(labels)))
     part = (np.random.default_rng(0).permutation(len(labels)) // groups_each)[groups]
-    held = [cases[(part == index) & cases.solves] for index in range(3)]
-    if not all(map(len, held)):
-        raise InputError('Too few rows are whole solves (with "along" 0) to hold any out. Add some.')
-    return Split(cases[part >= 3], *held)
+    return Split(cases[part >= 3], cases[part == 0], cases[part == 1], cases[part == 2])
 
 
 def encoded(task: Task, cases: Cases) -> tuple[Floats, Floats]:
