@@ -57,7 +57,6 @@ def datagen(
     ] = None,
     catalog: shared.CatalogFile = None,
     epoch: shared.Epoch = None,
-    along: Annotated[int | None, typer.Option(metavar="N", help="Also keep N points along each trajectory.")] = None,
     config: _Config = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
@@ -77,7 +76,7 @@ def datagen(
     }
     if faulty := [name for name, span in spans.items() if not isinstance(span, list) or len(span) != 2]:
         raise dynamics.InputError(f"--range {faulty[0]} needs two numbers, as in {faulty[0]}=2:3.")
-    recipe: dict[str, Any] = {"seed": seed, "ranges": spans, "catalog": catalog, "epoch": epoch, "along": along}
+    recipe: dict[str, Any] = {"seed": seed, "ranges": spans, "catalog": catalog, "epoch": epoch}
     with open_monitor(quiet) as monitor, open_executor(workers, scheduler) as executor:
         dataset = astrogate.datagen(task, count, out, **recipe, config=config, executor=executor, monitor=monitor)
     totals = {key: dataset.manifest[key] for key in ("task", "solves", "status_counts")}

@@ -40,7 +40,6 @@ def datagen(
     ranges: Ranges | None = None,
     catalog: Catalog | str | Path | None = None,
     epoch: float | str | None = None,
-    along: int | None = None,
     config: str | Path | None = None,
     executor: Executor | None = None,
     monitor: Monitor | None = None,
@@ -50,12 +49,12 @@ def datagen(
     Args:
         config: A TOML file whose `[datagen]` table fills in the arguments that are None.
     """
-    given = {"count": count, "seed": seed, "along": along, "epoch": epoch, "ranges": ranges}
+    given = {"count": count, "seed": seed, "epoch": epoch, "ranges": ranges}
     wanted, task = surrogate_config(config, "datagen", given).datagen, get_task(task)
     if wanted.count is None:
         raise InputError("Say how many cases to solve, with --count N or with count in the config's [datagen].")
     bodies = _bodies(wanted.catalog if catalog is None else catalog, wanted.epoch)
-    recipe = wanted.model_dump(include={"seed", "ranges", "along"})
+    recipe = wanted.model_dump(include={"seed", "ranges"})
     with tracked(f"datagen {task.name}", monitor) as run:
         return generate(task, wanted.count, out, **recipe, catalog=bodies, executor=executor, monitor=run)
 

@@ -63,13 +63,16 @@ def start() -> None:
 
 def growth() -> None:
     """The data are Lambert arcs, which cost next to nothing to solve, so that the handling of rows is what shows."""
+    small_search = ("--set", "search.guide=analytic", "--set", "search.width=20", "--workers", 1)
     jobs: dict[str, tuple[int, Callable[[int], tuple[object, ...]]]] = {
         "catalog": (BODIES, lambda n: (write_catalog(n),)),
+        "run": (BODIES, lambda n: ("tour", "--catalog", f"bodies-{n}.csv", "--out", f"tour-{n}", *small_search)),
         "predict": (ROWS, lambda n: ("ring-transfer", write_cases(n))),
         "datagen": (SOLVES, lambda n: ("lambert", "--count", n, "--out", f"data-{n}", "--workers", 1)),
         "train": (SOLVES, lambda n: (f"data-{n}", "--out", f"model-{n}", "--set", "steps=200")),
     }
     measure(*ASTROGATE, "datagen", "lambert", "--count", 10, "--out", "warm-up", "-q")
+    measure(*ASTROGATE, "run", "tour", *small_search, "--until", "search", "-q")
     for command, (count, arguments) in jobs.items():
         usual, large = (measure(*ASTROGATE, command, *arguments(n), "-q") for n in (count, 10 * count))
         print(

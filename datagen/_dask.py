@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker
-from distributed.client import FutureCancelledError
+from distributed.client import ClosedClientError, FutureCancelledError
 from distributed.comm import CommClosedError
 
 from dynamics import InputError
@@ -74,7 +74,7 @@ class DaskExecutor(Executor):
             raise ConnectionError(
                 f"One job killed its Dask worker again and again. Is memory short? {error}"
             ) from error
-        except (FutureCancelledError, CommClosedError) as error:
+        except (FutureCancelledError, CommClosedError, ClosedClientError) as error:
             raise ConnectionError(f"Lost the Dask scheduler at {self._address}.") from error
 
     def _submit(self, preferred: list[str], function: Callable[..., Any], *arguments: Any) -> Future:

@@ -19,7 +19,6 @@ class DatagenSettings(Settings):
 
     count: int | None = None
     seed: int = 0
-    along: int = 0
     catalog: Path | None = None
     epoch: float | str | None = None
     ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)

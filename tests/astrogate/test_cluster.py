@@ -30,7 +30,7 @@ def cluster(tmp_path_factory):
         workers = [launch("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
         with DaskExecutor(address, wait_s=300) as executor:
             wait_until(lambda: len(executor._slots()) == 2, workers[1])
-        yield address, workers
+        yield address, workers, scheduler
 
 
 def test_results_come_in_order_from_both_workers_and_errors_come_through(cluster):
@@ -40,7 +40,7 @@ def test_results_come_in_order_from_both_workers_and_errors_come_through(cluster
         time.sleep(0.02)
         return number, os.getpid()
 
-    address, workers = cluster
+    address, workers, _ = cluster
     with DaskExecutor(address) as executor:
         numbers, pids = zip(*executor.map(job, range(40)), strict=True)
         assert (numbers, set(pids)) == (tuple(range(40)), {worker.pid for worker in workers})
@@ -57,7 +57,7 @@ def test_a_task_in_the_users_own_file_gives_the_local_rows(cluster, home):
 
 
 def test_the_rows_equal_the_local_ones_though_a_worker_is_killed_midway(cluster, tmp_path):
-    address, workers = cluster
+    address, workers, _ = cluster
 
     class Saboteur(Monitor):
         def progress(self, label, done, total):
@@ -71,6 +71,13 @@ def test_the_rows_equal_the_local_ones_though_a_worker_is_killed_midway(cluster,
     assert workers[0].wait() < 0
     local = generate(task, 320, tmp_path / "local", executor=Executor(1))
     pd.testing.assert_frame_equal(spread.read(), local.read(), check_exact=True)
+
+
+def test_losing_the_scheduler_is_an_error_and_not_a_hang(cluster):
+    address, _, scheduler = cluster
+    with DaskExecutor(address) as executor, pytest.raises(ConnectionError, match="Lost the Dask scheduler"):
+        for _ in executor.map(time.sleep, [0.01] * 1000):
+            scheduler.kill()
 
 
 def test_no_scheduler_at_the_address(home, monkeypatch):
