@@ -32,7 +32,6 @@ class Recipe(BaseModel):
     catalog_sha256: str | None
     solver: dict[str, float | str]
     shard_size: PositiveInt
-    along: NonNegativeInt
 
 
 class Shard(BaseModel):
@@ -40,7 +39,6 @@ class Shard(BaseModel):
 
     sha256: str
     status_counts: dict[str, NonNegativeInt]
-    along_rows: NonNegativeInt
 
     @property
     def solves(self) -> int:
@@ -56,11 +54,7 @@ class Manifest(Recipe):
 
     def totals(self) -> dict[str, Any]:
         counts = sum((Counter(shard.status_counts) for shard in self.shards), Counter[str]())
-        return {
-            "solves": counts.total(),
-            "status_counts": dict(counts.most_common()),
-            "along_rows": sum(shard.along_rows for shard in self.shards),
-        }
+        return {"solves": counts.total(), "status_counts": dict(counts.most_common())}
 
     def content(self) -> dict[str, Any]:
         return {
@@ -96,9 +90,8 @@ def write_shard(folder: Path, number: int, rows: pd.DataFrame) -> Shard:
         raise InputError(f"{folder}: a shard would exceed {MAX_SHARD_BYTES >> 20} MB. Lower the task's `batch_size`.")
     with atomic_path(_shard_path(folder, number)) as scratch:
         scratch.write_bytes(content)
-    statuses = rows["status"][rows["along"] == 0.0]
-    counts = {str(status): int(count) for status, count in statuses.value_counts().items()}
-    return Shard(sha256=hashlib.sha256(content).hexdigest(), status_counts=counts, along_rows=len(rows) - len(statuses))
+    counts = {str(status): int(count) for status, count in rows["status"].value_counts().items()}
+    return Shard(sha256=hashlib.sha256(content).hexdigest(), status_counts=counts)
 
 
 def shard_bytes(folder: Path, number: int, shard: Shard) -> bytes | None:
@@ -140,7 +133,7 @@ class Dataset:
         """Return the number of solves, failed ones included."""
         return sum(shard.solves for shard in self._manifest.shards)
 
-    def shards(self, *, along: bool = False, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+    def shards(self, *, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """Yield what `read` returns, a shard at a time."""
         for number, shard in enumerate(self._manifest.shards):
             content = shard_bytes(self.folder, number, shard)
@@ -149,17 +142,10 @@ class Dataset:
                     f"{_shard_path(self.folder, number)}: missing or corrupt. "
                     "Repeat the datagen command that made the dataset, and this shard is solved again."
                 )
-            rows = pd.read_parquet(io.BytesIO(content))
-            rows = rows if along else rows[rows["along"] == 0.0]
-            yield rows if columns is None else rows[list(columns)]
+            yield pd.read_parquet(io.BytesIO(content), columns=None if columns is None else list(columns))
 
-    def read(self, *, along: bool = False, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """Return the inputs, outputs, `status`, `group` and `along` of every solve, with any gradient columns.
-
-        Args:
-            along: Also return the cases met along solved trajectories.
-            columns: Keep only these, to save memory.
-        """
+    def read(self, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Return the inputs, outputs, `status`, `group` and any gradients of every solve, or only `columns`."""
         if not self._manifest.shards:
             raise InputError(f"{self.folder}: no shard is finished yet. Repeat the datagen command to resume.")
-        return pd.concat(self.shards(along=along, columns=columns), ignore_index=True)
+        return pd.concat(self.shards(columns=columns), ignore_index=True)

@@ -12,6 +12,7 @@ from dynamics import AU_KM, DAY_S, MU_SUN_KM3_S2, Floats, InputError, Ints
 from ._extremals import ACCEL, FINE, PRIMER, STATE, dot, trace
 from ._sampling import rotated
 from ._shooting import TIME, Cases, unit
+from ._task import Task
 
 UNIT_DAYS_AT_1_AU = (AU_KM**3 / MU_SUN_KM3_S2) ** 0.5 / DAY_S
 GRAVITY_M_S2_AT_1_AU = 1e3 * MU_SUN_KM3_S2 / AU_KM**2
@@ -34,15 +35,16 @@ def unit_days(a_au: Floats) -> Floats:
     return UNIT_DAYS_AT_1_AU * a_au**1.5
 
 
-def along_shares(count: int) -> Floats:
-    """Return where to take cases along a flight. They stay in its first half: the rest lies close to the target."""
-    return 0.5 * np.arange(1, count + 1) / max(count, 1)
-
-
 def status_table(**outputs: Floats) -> pd.DataFrame:
     """Return the outputs of a shooting task with their status."""
     table = pd.DataFrame(outputs)
     return table.assign(status=np.where(table.isna().any(axis=1), "not-converged", "ok"))
+
+
+def labelled(task: Task, inputs: Floats, solved: pd.DataFrame, gradient: Floats) -> pd.DataFrame:
+    """Return the rows of a dataset, with the derivatives of `tof_days`."""
+    derivatives = pd.DataFrame(gradient, columns=task.gradient_columns("tof_days"))
+    return pd.concat([pd.DataFrame(inputs, columns=list(task.inputs)), solved, derivatives], axis=1)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -22,7 +22,6 @@ from ._solve import read_inputs, screened
 from ._task import Ranges, Task
 
 MAX_COUNT = 100_000_000
-MAX_ALONG = 64
 _LOCK = ".lock"
 
 
@@ -34,7 +33,6 @@ def generate(
     seed: int = 0,
     ranges: Ranges | None = None,
     catalog: Catalog | None = None,
-    along: int = 0,
     executor: Executor | None = None,
     monitor: Monitor | None = None,
 ) -> Dataset:
@@ -45,10 +43,9 @@ def generate(
     Args:
         ranges: (low, high) for any of `task.ranges`; the others keep their defaults.
         catalog: Draw the orbits from these bodies, as far as they lie within the ranges.
-        along: Also keep this many cases from along each solved trajectory, if the task offers them.
     """
     task, out, monitor = get_task(task), Path(out), monitor or Monitor()
-    wanted = _new_manifest(task, count, seed, ranges or {}, catalog, along)
+    wanted = _new_manifest(task, count, seed, ranges or {}, catalog)
     sample = partial(_sample_shard, task, wanted, catalog)
     sample(0)  # A sampler that refuses its ranges should do so before anything is written.
     with _locked(out):
@@ -59,7 +56,7 @@ def generate(
         executor = Executor(1) if len(pending) < 2 else executor or Executor()
         started, solves = time.perf_counter(), 0
         done = count - sum(_shard_size(manifest, number) for number in pending)
-        labelled = executor.map(partial(_label_shard, task, along), map(sample, pending))
+        labelled = executor.map(partial(_label_shard, task), map(sample, pending))
         for rows, number in zip(labelled, pending, strict=True):
             manifest.shards[number : number + 1] = [write_shard(out, number, rows)]
             manifest.save(out)
@@ -70,8 +67,8 @@ def generate(
     return Dataset(out, manifest, task)
 
 
-def _new_manifest(task: Task, count: int, seed: int, ranges: Ranges, catalog: Catalog | None, along: int) -> Manifest:
-    limits = {"count": (count, 1, MAX_COUNT), "seed": (seed, 0, 2**63 - 1), "along": (along, 0, MAX_ALONG)}
+def _new_manifest(task: Task, count: int, seed: int, ranges: Ranges, catalog: Catalog | None) -> Manifest:
+    limits = {"count": (count, 1, MAX_COUNT), "seed": (seed, 0, 2**63 - 1)}
     for name, (value, least, most) in limits.items():
         if not isinstance(value, int | np.integer) or not least <= value <= most:
             raise InputError(f"{name} is {value}; give a whole number from {least} to {most:,}.")
@@ -87,7 +84,6 @@ def _new_manifest(task: Task, count: int, seed: int, ranges: Ranges, catalog: Ca
         catalog_sha256=None if catalog is None else hashlib.sha256(catalog.elements.tobytes()).hexdigest(),
         solver=dict(task.settings),
         shard_size=task.batch_size,
-        along=along,
         count=count,
         shards=[],
     )
@@ -171,18 +167,16 @@ def _sample_shard(task: Task, manifest: Manifest, catalog: Catalog | None, numbe
     return cases.iloc[: _shard_size(manifest, number)]
 
 
-def _label_shard(task: Task, along: int, cases: pd.DataFrame) -> pd.DataFrame:
+def _label_shard(task: Task, cases: pd.DataFrame) -> pd.DataFrame:
     inputs, status = read_inputs(task, cases)
     usable, parts = np.flatnonzero(status == "ok"), []
     if usable.size:
-        labelled = screened(task, partial(task.label, along=along), inputs[usable])
-        parts.append(labelled.set_axis(usable[labelled.index]))
+        labelled = screened(task, task.label, inputs[usable])
+        parts.append(labelled.set_axis(usable))
     if usable.size < len(cases):
         refused = pd.DataFrame(inputs, columns=list(task.inputs)).assign(**dict.fromkeys(task.outputs, np.nan))
         parts.append(refused.assign(status=status)[status != "ok"])
-    rows = pd.concat(parts).sort_index(kind="stable")
-    share = rows["along"].fillna(0.0) if "along" in rows else 0.0
-    return rows.assign(group=cases["group"].to_numpy()[rows.index], along=share)
+    return pd.concat(parts).sort_index().assign(group=cases["group"].to_numpy())
 
 
 def _report(monitor: Monitor, manifest: Manifest, solves_per_s: float) -> None:

@@ -19,7 +19,7 @@ _BUILT_IN = {
     "lambert-leg": "datagen._leg:LambertLeg",
 }
 TASK_NAMES = tuple(_BUILT_IN)
-_RESERVED_COLUMNS = {"status", "group", "along"}
+_RESERVED_COLUMNS = {"status", "group"}
 
 
 def load_object(spec: str) -> Any:

@@ -7,11 +7,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from dynamics import AU_KM, DAY_S, G0_M_S2, MU_SUN_KM3_S2, Catalog, Floats, Ints, propagate
+from dynamics import AU_KM, G0_M_S2, MU_SUN_KM3_S2, Catalog, Floats, Ints
 
 from . import _rendezvous_features
 from ._extremals import ACCEL, COSTATE, EXACT, FINE, PRIMER, ROUGH, STATE, Precision, dot, fly, rates
-from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, Flights, along_shares, state_units, status_table, unit_days
+from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, Flights, labelled, state_units, status_table, unit_days
 from ._linear_start import linear_guess
 from ._neighbours import catalog_pairs, perturbed_pairs
 from ._sampling import draw, rotated
@@ -103,13 +103,15 @@ def fly_rendezvous(inputs: Floats) -> Flights:
     return replace(flights, _solutions=shoot(flights._cases, flights._solutions, (FINE, EXACT))[0])
 
 
-def _time_gradient(flights: Flights, inputs: Floats, first: Floats, last: Floats, days: Floats) -> Floats:
-    """Return the derivatives of the days from `first` to `last` by every input, shape (n, 15).
+def _time_gradient(flights: Flights, inputs: Floats) -> Floats:
+    """Return the derivatives of the days by every input, shape (n, 15).
 
     Scaled by the thrust's worth on arrival, the costates are the gradient by the departure state. Those on arrival,
     carried back along the target's orbit, are minus the gradient by its state. The Hamiltonian changes only because
     the mass does, which gives the derivative by the acceleration; that by the exhaust speed follows from dimensions.
     """
+    first, last = flights._cases.departures(flights._solutions), flights._cases.fly(flights._solutions)
+    days = flights.tof_days
     unit, units, coasting = unit_days(flights._a_au), state_units(flights._a_au), last.copy()
     scale, coasting[ACCEL] = unit / (last[ACCEL] * np.sqrt(dot(last[PRIMER], last[PRIMER]))), 0.0
     target = fly(coasting, -days / unit, np.zeros(len(days)), FINE)
@@ -176,24 +178,9 @@ class Rendezvous(Task):
     def solve(self, inputs: Floats) -> pd.DataFrame:
         return status_table(tof_days=_solved(inputs).tof_days)
 
-    def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
-        """Add the time's gradient, and cases from along each flight."""
-        flights, parts = _solved(inputs), []
-        cases, solutions = flights._cases, flights._solutions
-        last = cases.fly(solutions)
-        for share in (0.0, *along_shares(along)):
-            first, later, days = cases.departures(solutions), inputs.copy(), (1.0 - share) * flights.tof_days
-            if share:
-                first = cases.fly(solutions, share=share)
-                later[:, :6] = flights._to_caller(first[STATE] * state_units(flights._a_au))
-                later[:, 6:12] = propagate(inputs[:, 6:12], share * flights.tof_days * DAY_S, MU_SUN_KM3_S2).values
-                later[:, 12] *= cases.accel / first[ACCEL]
-            gradient = _time_gradient(flights, later, first, last, days)
-            rows = pd.DataFrame(
-                np.hstack([later, gradient]), columns=[*self.inputs, *self.gradient_columns("tof_days")]
-            )
-            parts.append(rows.join(status_table(tof_days=days)).assign(along=share)[np.isfinite(later).all(axis=1)])
-        return pd.concat(parts)
+    def label(self, inputs: Floats) -> pd.DataFrame:
+        flights = _solved(inputs)
+        return labelled(self, inputs, status_table(tof_days=flights.tof_days), _time_gradient(flights, inputs))
 
     def features(self, inputs: Floats) -> Floats:
         return _rendezvous_features.features(inputs)

@@ -9,8 +9,8 @@ import pandas as pd
 from dynamics import Catalog, Floats, Ints, elements_from_states, states_from_elements
 
 from . import _ring_features
-from ._extremals import ACCEL, COSTATE, POSITION, PRIMER, STATE, VELOCITY, dot, rates
-from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, along_shares, state_units, status_table, unit_days
+from ._extremals import COSTATE, POSITION, PRIMER, STATE, VELOCITY, dot, rates
+from ._flights import GRAVITY_M_S2_AT_1_AU, SOLVER_SETTINGS, labelled, state_units, status_table, unit_days
 from ._ring_features import ECCENTRICITY_COST
 from ._sampling import bodies_within, draw, plane_axes, rotated
 from ._shooting import (
@@ -177,27 +177,15 @@ class RingTransfer(RingInputs):
         solutions, ends = shoot_free(ring_cases(inputs), np.vstack([costates, outputs[:, 0] / unit_days(inputs[:, 6])]))
         return self._table(inputs, solutions[TIME], ends)
 
-    def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
-        """Add the time's gradient, and cases from along each flight."""
+    def label(self, inputs: Floats) -> pd.DataFrame:
         cases = ring_cases(inputs)
         solutions, ends = shoot_free(cases)
-        parts = [self._rows(inputs, cases.departures(solutions), ends, solutions[TIME]).assign(along=0.0)]
-        for share in along_shares(along):
-            points, later = cases.fly(solutions, share=share), inputs.copy()
-            later[:, :6] = elements_from_states((points[STATE] * state_units(inputs[:, 6])).T).values
-            later[:, 5] %= 360.0
-            rows = self._rows(later, points, ends, (1.0 - share) * solutions[TIME]).assign(along=share)
-            parts.append(rows[np.isfinite(later[:, 0] + points[ACCEL])])
-        return pd.concat(parts)
+        gradient = _time_gradient(inputs, cases.departures(solutions), ends, solutions[TIME])
+        return labelled(self, inputs, self._table(inputs, solutions[TIME], ends), gradient)
 
     def _table(self, inputs: Floats, times: Floats, ends: Floats) -> pd.DataFrame:
         arrival_deg = np.degrees(longitude(ends)) % 360.0
         return status_table(tof_days=times * unit_days(inputs[:, 6]), arrival_longitude_deg=arrival_deg)
-
-    def _rows(self, inputs: Floats, first: Floats, last: Floats, times: Floats) -> pd.DataFrame:
-        gradient = pd.DataFrame(_time_gradient(inputs, first, last, times), columns=self.gradient_columns("tof_days"))
-        given = pd.DataFrame(inputs, columns=list(self.inputs))
-        return pd.concat([given, self._table(inputs, times, last), gradient], axis=1)
 
     def baseline(self, inputs: Floats) -> Floats:
         """Edelbaum's time with a term for the eccentricity, and the longitude that his spiral reaches."""

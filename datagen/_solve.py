@@ -27,7 +27,7 @@ def screened(task: Task, solver: Callable[[Floats], pd.DataFrame], inputs: Float
     solved = solver(inputs)
     if not isinstance(solved, pd.DataFrame) or not {*task.outputs, "status"} <= set(solved.columns):
         raise InputError(f"{task.name}: `solve` must return a DataFrame with {', '.join(task.outputs)} and status.")
-    if solved.index.nunique() != len(inputs):
+    if len(solved) != len(inputs):
         raise InputError(f"{task.name}: `solve` must return one row for each of its {len(inputs)} cases.")
     outputs = solved[list(task.outputs)].to_numpy(dtype=float, copy=True)
     status = solved["status"].to_numpy(dtype=object, copy=True)

@@ -63,11 +63,10 @@ class Task(ABC):
         """Like `solve`, helped by estimates of the outputs and of the first one's gradient, shape (n, inputs)."""
         return self.solve(inputs)
 
-    def label(self, inputs: Floats, along: int = 0) -> pd.DataFrame:
-        """Solve, and return the rows of a dataset: the inputs, then what `solve` gives, indexed by case.
+    def label(self, inputs: Floats) -> pd.DataFrame:
+        """Solve, and return the rows of a dataset: the inputs, then what `solve` gives.
 
-        A task that knows more adds it. Exact derivatives go in the `gradient_columns`. Up to `along` further rows for
-        each case, under its index, are cases met on its trajectory; their column `along` is the share of it flown.
+        A task that knows exact derivatives adds them in the `gradient_columns`, and training then uses them.
         """
         solved = self.solve(inputs).reset_index(drop=True)
         return pd.concat([pd.DataFrame(inputs, columns=list(self.inputs)), solved], axis=1)

@@ -107,17 +107,6 @@ def test_gradient_labels_match_differences_of_exact_times(task, steps):
         np.testing.assert_allclose((ahead.tof_days - behind.tof_days) / 2.0, expected, rtol=0.02, atol=0.01)
 
 
-@pytest.mark.parametrize("task", [RING, RENDEZVOUS])
-def test_the_rest_of_a_quickest_flight_is_itself_quickest(task):
-    along = task.label(cases(task, 20), along=2).query("along > 0").reset_index(drop=True)
-    assert sorted(along.along.unique()) == [0.25, 0.5]
-    solved = solve(
-        task, along
-    ).dropna()  # Once a rendezvous has only to brake, it lies on a cliff and may not be found.
-    assert len(solved) >= 36
-    np.testing.assert_allclose(solved.tof_days, along.tof_days[solved.index], atol=0.05)
-
-
 def test_a_warm_start_gives_the_same_answers_even_from_a_useless_estimate():
     inputs = cases(RING, 30)
     rows = RING.label(inputs)
