@@ -20,7 +20,7 @@ from . import _table_commands as tables
 from ._options import printable
 
 BAD_INPUT, SYSTEM_FAULT, INTERRUPTED = 2, 3, 130
-_RESUME = "Finished work is kept, and the same command goes on from there."
+_RESUMING = {"run", "datagen", "train", "tune", "refine", "train_scheduler"}
 
 app = typer.Typer(
     add_completion=False,
@@ -61,6 +61,8 @@ def _fail(status: int, message: str) -> NoReturn:
 def _explained(command: Callable[..., None]) -> Callable[..., None]:
     """Show what a user can mend as a message and an exit status. Only a bug gets a traceback."""
 
+    resume = " The same command goes on from the work that is finished." if command.__name__ in _RESUMING else ""
+
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
@@ -69,15 +71,15 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
         except dynamics.InputError as error:
             _fail(BAD_INPUT, f"error: {error}")
         except KeyboardInterrupt:
-            _fail(INTERRUPTED, f"Interrupted. {_RESUME}")
+            _fail(INTERRUPTED, f"Interrupted.{resume}")
         except MemoryError:
-            _fail(SYSTEM_FAULT, f"error: out of memory. Use fewer --workers or a smaller input. {_RESUME}")
+            _fail(SYSTEM_FAULT, f"error: out of memory. Use fewer --workers or a smaller input.{resume}")
         except BrokenPipeError:  # The reader, such as `head`, has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            remedy = f" Free some disk space. {_RESUME}" if full else ""
+            remedy = f" Free some disk space.{resume}" if full else ""
             _fail(SYSTEM_FAULT, f"error: {place}{str(error.strerror or error).rstrip('.')}.{remedy}")
 
     return guarded

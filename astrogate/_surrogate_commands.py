@@ -152,10 +152,10 @@ def tune(
     """
     network: dict[str, Any] = {"task": task, "inputs": _columns(inputs), "targets": _columns(targets), "group": group}
     network |= {"name": name, "alias": alias, "config": config, "time_weight": time_weight}
-    mission = {"preset": preset, "catalog": catalog}
+    mission: dict[str, Any] = {"preset": preset, "catalog": catalog}
     is_problem = source in problems.problem_names() or (":" in source and not Path(source).exists())
     is_mission = is_problem or source.lower().endswith(".toml")
-    options = {key: value for key, value in (network | mission).items() if value is not None}
+    options: dict[str, Any] = {key: value for key, value in (network | mission).items() if value is not None}
     if stray := [key for key in options if (key in mission) != is_mission]:
         raise dynamics.InputError(f"--{stray[0].replace('_', '-')} does not apply to tuning {source}. Leave it out.")
     options |= {"trials": trials, "settings": parse_assignments(assignments, seed=seed)}

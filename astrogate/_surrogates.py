@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from surrogates import Model
 
 from ._tables import load_model
 
-Data = Dataset | pd.DataFrame | str | Path
+Data: TypeAlias = Dataset | pd.DataFrame | str | Path
 
 
 def _label(source: object) -> str:

@@ -66,7 +66,7 @@ class Journal(Monitor):
 
     def __init__(self, path: Path, within: tuple[str, ...] = (), root: "Journal | None" = None) -> None:
         self._path, self._within, self._root = path, within, root or self
-        self._clocked = root._clocked if root else _clock()
+        self._clocked: tuple[float, float] = root._clocked if root else _clock()
         if root is None:
             self._append(_FORMAT)
 

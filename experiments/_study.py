@@ -9,6 +9,7 @@ import optuna
 import pandas as pd
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.study import StudyDirection
 from optuna.trial import TrialState
 from pydantic import Field, model_validator
 
@@ -140,7 +141,7 @@ def _open_study(workspace: Workspace, config: Config, tune: _Tune, space: Mappin
     (folder / "study.log.lock").unlink(missing_ok=True)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     storage = JournalStorage(JournalFileBackend(str(folder / "study.log")))
-    direction = "maximize" if config.problem.higher_is_better else "minimize"
+    direction = StudyDirection.MAXIMIZE if config.problem.higher_is_better else StudyDirection.MINIMIZE
     return optuna.create_study(storage=storage, study_name=name, direction=direction, load_if_exists=True)
 
 

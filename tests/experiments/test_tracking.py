@@ -5,10 +5,12 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import astrogate
 from experiments import tracked
+from scheduling._learned import PRETRAINED as PRETRAINED_SCHEDULER
 from tests.user import TOY, call, free_port, listening, serving, start, tracked_runs, wait_until, work_done
 
 pytestmark = pytest.mark.usefixtures("home")
@@ -150,3 +152,14 @@ def test_ui_serves_the_store_on_loopback_and_leaves_nothing_behind():
         page.terminate()
         assert page.wait() == 0
         socket.create_server(("127.0.0.1", port)).close()
+
+
+def test_the_scheduling_heuristic_is_a_pyfunc_too(monkeypatch):
+    with tracked("training") as run:
+        run.model(PRETRAINED_SCHEDULER, "scheduler")
+    import mlflow.pyfunc
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{Path('mlruns/mlflow.db').resolve()}")
+    table = pd.DataFrame({"item": [0, 0, 1], "station": [0, 1, 0], "time": [0, 10, 1], "value": [1, 1, 1], "gap": 2})
+    chosen = mlflow.pyfunc.load_model("models:/scheduler@newest").predict(table)["chosen"]
+    assert chosen.tolist() == [False, True, True]
