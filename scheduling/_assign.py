@@ -14,7 +14,7 @@ from ._paths import refine, station_totals
 from ._problem import Opportunities, Schedule, require_count
 from ._windows import best_in_windows, checked_windows
 
-_USUAL_WIDTH = 2000
+_USUAL_WIDTH = 1500
 _CONTENDER_SHARE = 0.95
 
 

@@ -12,11 +12,11 @@ from ._windows import best_in_windows, entries_between, even_cuts, span, windows
 
 _BISECTIONS = 14
 _POPULATION = 10
-_SPREAD_OF_A_WINDOW = 0.3
+_SPREAD_OF_A_WINDOW = 0.05
 
 
 def greedy_schedule(opportunities: Opportunities, trials: int, seed: int) -> Schedule:
-    """Dispatch greedily, try about `trials` other cuts by differential evolution, and refine along longer paths."""
+    """Dispatch greedily, refine, then try about `trials` other cuts by differential evolution, refining each."""
     timeline = opportunities._timeline
     order, cuts, owner = _dispatch_to_highest_target(timeline)
     best_least, best_cuts, best_owner = -1.0, cuts, owner
@@ -25,7 +25,7 @@ def greedy_schedule(opportunities: Opportunities, trials: int, seed: int) -> Sch
         nonlocal best_least, best_cuts, best_owner
         values, _ = best_in_windows(opportunities, windows_from_cuts(timeline, order, trial_cuts))
         trial = np.where(values[best_owner, np.arange(timeline.rows)] > 0, best_owner, -1)
-        refine(values, trial, 1)
+        refine(values, trial, 2)
         least = float(station_totals(values, trial).min())
         if least > best_least:
             best_least, best_cuts, best_owner = least, trial_cuts.copy(), trial
@@ -35,7 +35,9 @@ def greedy_schedule(opportunities: Opportunities, trials: int, seed: int) -> Sch
     begin, end = span(timeline)
     if trials >= _POPULATION and len(cuts) and end > begin:
         rng = np.random.default_rng(seed)
-        population = rng.normal(cuts, _SPREAD_OF_A_WINDOW * (end - begin) / len(order), (_POPULATION, len(cuts)))
+        # Neighbouring cuts move together, since a window that is cut short starves its station.
+        steps = rng.normal(0.0, _SPREAD_OF_A_WINDOW * (end - begin) / len(order), (_POPULATION, len(cuts)))
+        population = cuts + steps[:, ::-1].cumsum(axis=1)[:, ::-1]
         population[0] = cuts
         bounds, generations = [(begin, end)] * len(cuts), trials // _POPULATION - 1
         optimize.differential_evolution(
@@ -43,7 +45,6 @@ def greedy_schedule(opportunities: Opportunities, trials: int, seed: int) -> Sch
         )
     windows = windows_from_cuts(timeline, order, best_cuts)
     relaxation = relax(opportunities, windows)
-    refine(relaxation.values, best_owner, 2)
     return to_schedule(opportunities, order, windows, relaxation, best_owner)
 
 

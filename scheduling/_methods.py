@@ -11,7 +11,7 @@ from ._problem import Opportunities, Schedule, require_count
 from ._reference import reference_schedule
 from ._search import annealed_schedule
 
-_DEFAULT_EFFORT = {"anneal": 20_000, "reference": 1_000_000, "learned": 8, "greedy": 200}
+DEFAULT_EFFORT = {"anneal": 20_000, "reference": 500_000, "learned": 8, "greedy": 100}
 
 
 def schedule(
@@ -27,18 +27,18 @@ def schedule(
     """Choose an order of stations, their windows and an assignment. The same arguments give the same schedule.
 
     Args:
-        method: "anneal" searches order and windows, then rounds the assignment LP. "reference" does so many times
+        method: "anneal" searches order and windows, then rounds the assignment LP. "reference" does so at length
             and ends with a MILP. "learned" follows a network's forecast. "greedy" dispatches, then refines.
-        effort: A count of work: moves for "anneal" (20,000) and "reference" (1,000,000), the beam's width for
-            "learned" (8), trial windows for "greedy" (200).
+        effort: A count of work: moves for "anneal" (20,000) and "reference" (500,000), the beam's width for
+            "learned" (8), trial windows for "greedy" (100).
         start: For "anneal" and "reference", a schedule whose order and windows the search starts from. It may
             belong to another instance with as many stations.
         model: For "learned", a folder made by `train_scheduler`; by default the pretrained model.
-        executor: Runs the searches of "reference" side by side; by default they take one core.
+        executor: Runs the searches of "reference", one per 500,000 moves, side by side. By default, one core.
     """
-    if method not in _DEFAULT_EFFORT:
-        raise InputError(f"Unknown scheduling method {method!r}. Choose from {', '.join(_DEFAULT_EFFORT)}.")
-    effort = _DEFAULT_EFFORT[method] if effort is None else effort
+    if method not in DEFAULT_EFFORT:
+        raise InputError(f"Unknown scheduling method {method!r}. Choose from {', '.join(DEFAULT_EFFORT)}.")
+    effort = DEFAULT_EFFORT[method] if effort is None else effort
     require_count("effort", effort)
     require_count("seed", seed)
     if model is not None and method != "learned":

@@ -25,7 +25,7 @@ def solve_assignment(opportunities: Opportunities, incumbent: Schedule, nodes: i
     unit = relaxation.bound
     matrix, limits = assignment_rows(relaxation.values / unit, allowed)
     taken, bound = _maximise_least(matrix, limits, nodes)
-    owner = np.where(allowed.any(axis=0), bids.argmax(axis=0), -1)
+    owner = np.where(allowed.any(axis=0), allowed.argmax(axis=0), -1)
     station, row = np.nonzero(contested(allowed))
     owner[row[taken]] = station[taken]
     refine(relaxation.values, owner, 2)

@@ -18,8 +18,8 @@ _FRESH_SHARE = 0.25
 _POOL = 10
 _ORDERS_DIFFER_FROM = 3
 _WANDER_MOVES = 200
-_MOVES_PER_ROUNDING = 12_000
-_ROUNDING_WIDTH = 1000
+_MOVES_PER_ROUNDING = 25_000
+_ROUNDING_WIDTH = 2000
 
 
 def annealed_schedule(opportunities: Opportunities, moves: int, start: Schedule | None, seed: int) -> Schedule:

@@ -1,7 +1,7 @@
 """Training the learned heuristic on instances that the reference solves."""
 
 import hashlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,11 +16,14 @@ from ._learned import KIND, VERSION
 from ._network import Features, describe
 from ._problem import Opportunities, Singles, require_count
 from ._reference import reference_schedule
+from ._synthetic import synthetic_opportunities
 from ._windows import cuts_of
 
 _LABEL_KIND, _LABEL_VERSION = "schedule-label", 1
 _HELD_OUT_EVERY = 6
 _LOG_PRICE_LIMIT = 1.0
+
+Grouped = tuple[Hashable, Opportunities]
 
 
 class _Example(NamedTuple):
@@ -31,10 +34,11 @@ class _Example(NamedTuple):
 
 
 def train_scheduler(
-    instances: Iterable[tuple[Hashable, Opportunities]],
+    instances: Iterable[Grouped],
     out: str | Path,
     *,
     effort: int = 80_000,
+    synthetic_every: int = 4,
     settings: surrogates.FitSettings | None = None,
     name: str = "scheduler",
     overwrite: bool = False,
@@ -49,6 +53,8 @@ def train_scheduler(
         instances: Pairs of a group and an instance. Related instances, such as those of one fleet, share a group;
             every sixth group is held out for validation.
         effort: The reference's effort on each instance.
+        synthetic_every: Add an abstract instance of another size after this many, or none if 0. That keeps the
+            forecast sane on problems unlike those given.
         name: The name to register the model under.
         overwrite: Replace a different model in `out`.
 
@@ -56,13 +62,16 @@ def train_scheduler(
         The folder, for `schedule(..., "learned", model=folder)`.
     """
     require_count("effort", effort)
+    require_count("synthetic_every", synthetic_every)
     out, settings, monitor = Path(out), settings or surrogates.FitSettings(steps=1500), monitor or Monitor()
-    recipe = {"reference_effort": effort, **settings.model_dump(exclude={"accelerator", "threads"})}
+    recipe = {"reference_effort": effort, "synthetic_every": synthetic_every}
+    recipe |= settings.model_dump(exclude={"accelerator", "threads"})
     finished = None if overwrite or not (out / "card.json").exists() else surrogates.load_weights(out, KIND, VERSION)[0]
     refusal = InputError(f"{out} already holds a model of other data or settings. Choose another folder, or overwrite.")
     if finished and finished.get("settings") != recipe:
         raise refusal
     monitor.params(recipe)
+    instances = _with_synthetic(instances, synthetic_every, settings.seed)
     examples = _label_all(instances, out / ".labels", effort, executor or Executor(1), monitor)
     training, validation = _split(examples)
     digests = [[example.digest for example in part] for part in (training, validation)]
@@ -88,8 +97,18 @@ def train_scheduler(
     return out
 
 
+def _with_synthetic(instances: Iterable[Grouped], every: int, seed: int) -> Iterator[Grouped]:
+    rng = np.random.default_rng(seed)
+    for count, (group, instance) in enumerate(instances, 1):
+        yield group, instance
+        if every and count % every == 0:
+            stations = int(rng.integers(3, 17))
+            items = stations * int(rng.integers(10, 29))
+            yield group, synthetic_opportunities(int(rng.integers(2**32, 2**62)), items, stations, step=90.0)
+
+
 def _label_all(
-    instances: Iterable[tuple[Hashable, Opportunities]], folder: Path, effort: int, executor: Executor, monitor: Monitor
+    instances: Iterable[Grouped], folder: Path, effort: int, executor: Executor, monitor: Monitor
 ) -> list[_Example]:
     """Solve the instances that `folder` has no labels for. Those in which a station must stay empty teach nothing."""
     examples = []

@@ -9,7 +9,7 @@ from scheduling._network import describe
 from scheduling._windows import cuts_of
 from surrogates import FitSettings, save_weights
 
-SETTINGS = {"effort": 4000, "settings": FitSettings(steps=150, accelerator="cpu")}
+SETTINGS = {"effort": 4000, "synthetic_every": 12, "settings": FitSettings(steps=150, accelerator="cpu")}
 
 
 def instances(seeds):

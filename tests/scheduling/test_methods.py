@@ -130,7 +130,7 @@ def test_the_pretrained_heuristic_is_near_the_search_and_above_greedy(campaign, 
 
 def test_the_milp_bounds_the_windows_of_a_middling_case():
     case = synthetic_opportunities(0, items=16, stations=3, step=300.0)
-    found = schedule(case, "reference", effort=100_000)
+    found = schedule(case, "reference", effort=200_000)
     check(case, found)
     relaxed = assign(case, found.order, found.windows)
     assert found.bound_scope == "windows"
