@@ -1,4 +1,4 @@
-"""Verified tours at equal CPU time, by guide: python benchmarks/tours.py CATALOG [--start earth] [--seconds 12]
+"""Verified tours at equal CPU time, by guide: python benchmarks/tours.py CATALOG [--start earth] [--seconds 10]
 
 Each guide's width is scaled until its search takes the given CPU time on one thread. The finalists are then repaired,
 flown and verified alike. Finding or training the surrogate is timed apart, since it is done once for a mission.
@@ -10,23 +10,29 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from datagen import Executor, Monitor
 from dynamics import Catalog, read_catalog
 from problems import Context
 from problems.tour._flight import fly_best
 from problems.tour._propulsion import Estimator
+from problems.tour._route import Route
 from problems.tour._search import find_tours, make_real, plant_tree, score_of
 from problems.tour._settings import SearchSettings, TourSettings
 from problems.tour._surrogate import load_estimator, provide_model
+from problems.tour._tree import TourTree
 from problems.tour._verify import check_tour
 
 # The slower an estimator, the fewer neighbours it can afford. Shooting wants the large batches that a beam gives it.
 FIRST_TRIES = {
-    "surrogate": SearchSettings(guide="surrogate", width=60, neighbours=12),
-    "analytic": SearchSettings(guide="analytic", width=40, neighbours=8),
-    "exact": SearchSettings(guide="exact", width=10, neighbours=3, engine="beam"),
+    "surrogate": SearchSettings(guide="surrogate", width=150, neighbours=12),
+    "analytic": SearchSettings(guide="analytic", width=120, neighbours=8),
+    "exact": SearchSettings(guide="exact", width=150, neighbours=3, engine="beam"),
 }
 ONE_CORE = Executor(1)
+TIME_TOLERANCE, MOST_TRIES = 0.25, 4
+Found = tuple[list[Route], float]
 
 
 class Printer(Monitor):
@@ -34,21 +40,29 @@ class Printer(Monitor):
         print(f"  {message}", flush=True)
 
 
-def search_and_fly(settings: TourSettings, catalog: Catalog, seed: int, guide: Estimator | None, fly: bool) -> float:
-    """Print one row, and return the search's CPU seconds."""
-    tree, started = plant_tree(settings, catalog, seed, guide), time.process_time()
-    routes, price = find_tours(tree, settings.search, ONE_CORE, Monitor())
-    seconds, mission = time.process_time() - started, tree.propulsion.mission
-    if fly:
-        (best,) = fly_best(mission, make_real(replace(tree, price=price), routes, ONE_CORE), 1, ONE_CORE, Printer())
-        verdict = check_tour(mission, best.tour)
-        print(
-            f"{settings.search.guide:9} seed {seed}  width {settings.search.width:4}  search {seconds:4.1f} s  "
-            f"flight {time.process_time() - started - seconds:3.1f} s  estimated {score_of(mission, routes[0]):g}  "
-            f"verified {verdict.score:g} for {verdict.figures['delta_v_km_s']:.2f} km/s",
-            flush=True,
-        )
-    return seconds
+def timed_search(tree: TourTree, search: SearchSettings, seconds: float, timings: list[tuple[int, float]]) -> Found:
+    """Search at the width that earlier timings suggest, and again until the time is near enough to `seconds`."""
+    for _ in range(MOST_TRIES):
+        if timings:
+            each, fixed = np.polyfit(*zip(*timings, strict=True), 1) if len(dict(timings)) > 1 else (0.0, 0.0)
+            width = (seconds - fixed) / each if each > 0 else timings[-1][0] * seconds / timings[-1][1]
+            search = search.model_copy(update={"width": max(2, round(width))})
+        started = time.process_time()
+        found = find_tours(tree, search, ONE_CORE, Monitor())
+        timings.append((search.width, time.process_time() - started))
+        if abs(timings[-1][1] / seconds - 1) <= TIME_TOLERANCE:
+            break
+    return found
+
+
+def fly_and_describe(tree: TourTree, found: Found) -> str:
+    (routes, price), mission, started = found, tree.propulsion.mission, time.process_time()
+    (best,) = fly_best(mission, make_real(replace(tree, price=price), routes, ONE_CORE), 1, ONE_CORE, Printer())
+    verdict = check_tour(mission, best.tour)
+    return (
+        f"flight {time.process_time() - started:3.1f} s  estimated {score_of(mission, routes[0]):g}  "
+        f"verified {verdict.score:g} for {verdict.figures['delta_v_km_s']:.2f} km/s"
+    )
 
 
 def surrogate_for(settings: TourSettings, catalog: Catalog) -> Estimator:
@@ -66,8 +80,9 @@ def main() -> None:
     parser.add_argument("--propulsion", default="low-thrust")
     parser.add_argument("--delta-v", type=float, help="the budget in km/s")
     parser.add_argument("--model", help="a model's folder, tried before the pretrained one")
-    parser.add_argument("--seconds", type=float, default=12.0)
+    parser.add_argument("--seconds", type=float, default=10.0)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--guides", nargs="+", default=list(FIRST_TRIES), choices=FIRST_TRIES)
     given = parser.parse_args()
     tables = {
         "mission": {"start": given.start, "propulsion": given.propulsion},
@@ -75,12 +90,15 @@ def main() -> None:
         "surrogate": {"model": given.model},
     }
     base, catalog = TourSettings.model_validate(tables), read_catalog(given.catalog)
-    surrogate = surrogate_for(base, catalog)
-    for name, search in FIRST_TRIES.items():
-        for seed in range(-1, given.seeds):  # Seed -1 only measures the speed.
-            settings, guide = base.model_copy(update={"search": search}), surrogate if name == "surrogate" else None
-            seconds = search_and_fly(settings, catalog, seed % 1000, guide, fly=seed >= 0)
-            search = search.model_copy(update={"width": max(2, round(search.width * given.seconds / seconds))})
+    for name in given.guides:
+        search, surrogate = FIRST_TRIES[name], surrogate_for(base, catalog) if name == "surrogate" else None
+        settings, timings = base.model_copy(update={"search": search}), list[tuple[int, float]]()
+        for seed in range(given.seeds):
+            tree = plant_tree(settings, catalog, seed, surrogate)
+            outcome = fly_and_describe(tree, timed_search(tree, search, given.seconds, timings))
+            print(
+                f"{name:9} seed {seed}  width {timings[-1][0]:4}  search {timings[-1][1]:4.1f} s  {outcome}", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -27,7 +27,6 @@ _PILOT = SearchSettings(width=20, neighbours=10)
 _PROBES = 200
 _COVERED_SHARE = 0.75
 _SHARD_SOLVES = 1000
-_POINTS_ALONG = 3
 _LEAST_SHIPS, _LEAST_BODIES = 100, 100
 _LIKELY_LEGS_A_SHIP = 3
 
@@ -97,7 +96,7 @@ def _train(context: Context[TourSettings], tree: TourTree, sampler: "_LegSampler
 
 def _label(task_name: str, drawn: tuple[Floats, Ints]) -> pd.DataFrame:
     cases, groups = drawn
-    rows = datagen.get_task(task_name).label(cases, _POINTS_ALONG)
+    rows = datagen.get_task(task_name).label(cases)
     return rows.assign(group=groups[rows.index])
 
 
