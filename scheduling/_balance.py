@@ -35,12 +35,12 @@ def round_by_beam(values: Floats, prices: Floats, width: int, rng: np.random.Gen
     to_imbalance = np.eye(stations) - prices[:, None]
     expected = odds * bids
     penalties = _penalties(expected[:, rows], bids[:, rows], to_imbalance, temperature)
-    imbalance, regret = np.float32([to_imbalance @ expected.sum(axis=1)]), np.zeros(1, np.float32)
+    imbalance, regret = np.array([to_imbalance @ expected.sum(axis=1)], np.float32), np.zeros(1, np.float32)
     history = []
     for row, penalty in zip(rows, penalties.astype(np.float32), strict=True):
         options = np.flatnonzero(odds[:, row])
-        shifts = np.float32(to_imbalance.T[options] * bids[options, row, None] - to_imbalance @ expected[:, row])
-        costs = regrets[options, row].astype(np.float32)
+        exact_shifts = to_imbalance.T[options] * bids[options, row, None] - to_imbalance @ expected[:, row]
+        shifts, costs = exact_shifts.astype(np.float32), regrets[options, row].astype(np.float32)
         option, parent = _best_children(imbalance, regret, shifts, costs, penalty, width)
         imbalance = imbalance.take(parent, axis=0) + shifts.take(option, axis=0)
         regret = regret[parent] + costs[option]

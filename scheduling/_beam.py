@@ -113,7 +113,7 @@ def _extend(timeline: Timeline, partials: _Partials, step: _Step, width: int) ->
     price_sums = partials.price_sum[:, None] * past + price
     bounds /= price_sums[:, None] + step.later_prices
     # A station that nothing reaches makes the least total zero, whatever the others get.
-    penalties = timeline.rows * ~values.any(axis=-1)[:, opening]
+    penalties = np.where(values.any(axis=-1), 0, timeline.rows)[:, opening]
     ranks = (bounds.min(axis=-1) + partials.prior[:, None] - penalties).reshape(len(closes), -1)
     best = np.argsort(-ranks, axis=1, kind="stable")[:, : min(width, np.count_nonzero(~served))]
     close = np.repeat(np.arange(len(closes)), best.shape[1])

@@ -32,7 +32,8 @@ def schedule(
         effort: A count of work: moves for "anneal" (20,000) and "reference" (500,000), the beam's width for
             "learned" (8), trial windows for "greedy" (100).
         start: For "anneal" and "reference", a schedule whose order and windows the search starts from. It may
-            belong to another instance with as many stations.
+            belong to another instance with as many stations. Without one, "anneal" starts from the learned schedule,
+            and "reference" from nothing.
         model: For "learned", a folder made by `train_scheduler`; by default the pretrained model.
         executor: Runs the searches of "reference", one per 500,000 moves, side by side. By default, one core.
     """
@@ -54,6 +55,7 @@ def schedule(
     elif method == "learned":
         found = learned_schedule(opportunities, effort, model, seed)
     else:
+        start = start or schedule(opportunities, "learned", seed=seed)
         found = annealed_schedule(opportunities, effort, start, seed)
     if found.least > 0:
         return found

@@ -32,7 +32,7 @@ def trained(tmp_path_factory):
 def test_training_forecasts_the_cuts_of_unseen_instances_better_than_its_frame(trained):
     learned_error = frame_error = 0.0
     for _, case in instances(range(30, 42)):
-        cuts = cuts_of(schedule(case, effort=4000))
+        cuts = cuts_of(schedule(case, "reference", effort=4000))
         learned_error += np.abs(predict(read_weights(trained), case._timeline).cuts - cuts).sum()
         frame_error += np.abs(describe(case._timeline)[0].cuts - cuts).sum()
     assert learned_error < frame_error

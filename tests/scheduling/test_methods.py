@@ -118,7 +118,7 @@ def test_bound_and_prices_are_those_of_the_whole_lp(campaign, annealed):
 
 def test_no_seed_is_trapped_by_prices_that_fell_to_zero():
     case = synthetic_opportunities(4)
-    bounds = [schedule(case, effort=4000, seed=seed).bound for seed in range(8)]
+    bounds = [schedule(case, "reference", effort=4000, seed=seed).bound for seed in range(8)]
     assert min(bounds) > 0.99 * max(bounds)
 
 
@@ -139,7 +139,7 @@ def test_the_milp_bounds_the_windows_of_a_middling_case():
 
 def test_a_warm_start_is_kept_where_a_cold_one_is_far_off(campaign, annealed):
     assert schedule(campaign, effort=200, start=annealed).bound > 0.9995 * annealed.bound
-    assert schedule(campaign, effort=200).bound < 0.99 * annealed.bound
+    assert schedule(campaign, "reference", effort=200).bound < 0.99 * annealed.bound
 
 
 @pytest.mark.parametrize("method", EFFORTS)
