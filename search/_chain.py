@@ -82,7 +82,7 @@ class Chain:
 
     Attributes:
         state: Where it is, with its `prices` and its `cost`.
-        best: The best state at the end of any batch, with `best_cost`, and whether that one is `usable`.
+        best: The best usable state at the end of any batch, with `best_cost`; the latest while none is `usable`.
     """
 
     state: State
@@ -131,5 +131,5 @@ def _run_batch(problem: AnnealProblem, cooling: Cooling, chain: Chain) -> None:
     chain.prices = np.maximum(chain.prices + price_step * reading.violations, problem.least_price)
     chain.moves += moves
     chain.cost, chain.figures = float(reading.cost), {"temperature": temperature, **reading.figures}
-    if (not reading.usable, reading.cost) < chain.rank:
+    if not chain.usable or (reading.usable and reading.cost < chain.best_cost):
         chain.best, chain.best_cost, chain.usable = copy_state(chain.state), chain.cost, bool(reading.usable)

@@ -1,0 +1,22 @@
+"""The solver and the estimators of the task `j2-leg`, for a search to call from its own kernels."""
+
+from ._j2_closed_form import TERMS, add_closed_forms, closed_form, pair_table
+from ._j2_features import FEATURES, fill_features, mean_ends
+from ._j2_leg import orbit_status
+from ._j2_linear import linear_delta_v, linear_workspace
+from ._j2_shooting import J2Transfer, solve_j2_leg
+
+__all__ = [
+    "FEATURES",
+    "TERMS",
+    "J2Transfer",
+    "add_closed_forms",
+    "closed_form",
+    "fill_features",
+    "linear_delta_v",
+    "linear_workspace",
+    "mean_ends",
+    "orbit_status",
+    "pair_table",
+    "solve_j2_leg",
+]

@@ -1,0 +1,1 @@
+from ._problem import PROBLEM as PROBLEM
