@@ -110,7 +110,7 @@ class Model:
 
     def workspace(self) -> Singles:
         """Return scratch space for `surrogates.forward`."""
-        return np.zeros(2 * max(self._network.sizes), np.float32)
+        return self._network.workspace()
 
     def estimate(self, inputs: ArrayLike) -> Floats:
         """Map inputs of shape (n, inputs) to outputs of shape (n, outputs): fast, and with no check of the domain."""

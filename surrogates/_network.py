@@ -1,6 +1,5 @@
 """A trained perceptron with SiLU units, run on arrays or from inside a kernel, without PyTorch."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,36 +10,34 @@ from numpy.typing import NDArray
 from dynamics import Floats, kernel
 
 from ._files import Arrays
+from ._simd import BLOCK_ROWS, BLOCK_UNITS, LANES, silu_lanes, weigh_block
 
 Singles = NDArray[np.float32]
 Packed = tuple[Singles, NDArray[np.int64], Floats, Floats]
 
-# Few enough for two layers to stay in the cache, and for OpenBLAS to multiply them on one thread without copying.
-BLOCK_ROWS = 240
-
-_ONE = np.float32(1.0)
-_MINUS_LOG2_E = np.float32(-1.0 / math.log(2.0))
-_POWER_LIMIT = np.float32(60.0)
-_C1, _C2, _C3, _C4, _C5, _C6 = (np.float32(math.log(2.0) ** k / math.factorial(k)) for k in range(1, 7))
-
-
-@kernel(fast=True, inline=True)
-def _silu(x: np.float32) -> np.float32:
-    """x / (1 + exp(-x)) to single precision. The library's exp would keep the calling loop from vectorising."""
-    power = x * _MINUS_LOG2_E
-    power = power if power < _POWER_LIMIT else _POWER_LIMIT
-    power = power if power > -_POWER_LIMIT else -_POWER_LIMIT
-    whole = np.rint(power)
-    rest = power - whole
-    two_to_rest = _ONE + rest * (_C1 + rest * (_C2 + rest * (_C3 + rest * (_C4 + rest * (_C5 + rest * _C6)))))
-    two_to_whole = np.int32((np.int32(whole) + 127) << 23).view(np.float32)
-    return x / (_ONE + two_to_rest * two_to_whole)
-
 
 @kernel(fast=True)
-def _activate(values: Singles, biases: Singles) -> None:
-    for index in range(len(values)):
-        values[index] = _silu(values[index] + biases[index])
+def _forward_rows(packed: Packed, features: Floats, targets: Floats, source: Singles, result: Singles) -> None:
+    """Take a block of rows through all the layers while it is in the first cache. Both tables are (columns, n)."""
+    parameters, sizes, feature_scaling, target_scaling = packed
+    for first in range(0, features.shape[1], BLOCK_ROWS):
+        rows, start = min(BLOCK_ROWS, features.shape[1] - first), 0
+        for unit in range(sizes[0]):
+            given, scaled = features[unit, first:], source[unit * BLOCK_ROWS :]
+            mean, per_deviation = feature_scaling[0, unit], 1.0 / feature_scaling[1, unit]
+            for row in range(rows):
+                scaled[row] = (given[row] - mean) * per_deviation
+        for layer in range(len(sizes) - 1):
+            count, width, weights = sizes[layer], sizes[layer + 1], parameters[start:]
+            for unit in range(0, width, BLOCK_UNITS):
+                weigh_block(source, weights, result, count, width, unit)
+            for lane in range(0, width * BLOCK_ROWS if layer < len(sizes) - 2 else 0, LANES):
+                silu_lanes(result, lane)
+            source, result, start = result, source, start + (count + 1) * width
+        for unit in range(sizes[-1]):
+            for row in range(rows):
+                scaled_target = source[unit * BLOCK_ROWS + row]
+                targets[unit, first + row] = target_scaling[0, unit] + target_scaling[1, unit] * scaled_target
 
 
 @kernel(fast=True)
@@ -64,7 +61,11 @@ def forward(packed: Packed, features: Floats, targets: Floats, work: Singles) ->
         _multiply(source[:count], parameters[start : start + count * width], result[:width])
         start += count * width
         if layer < len(sizes) - 2:
-            _activate(result[:width], parameters[start : start + width])
+            biases = parameters[start:]
+            for index in range(width):
+                result[index] += biases[index]
+            for lane in range(0, width, LANES):
+                silu_lanes(result, lane)
             start += width
             source, result = result, source
     for index in range(sizes[-1]):
@@ -96,15 +97,9 @@ def _multiply(vector: Singles, matrix: Singles, result: Singles) -> None:
 
 
 def _aligned(size: int) -> Singles:
-    """Return an empty array that starts on a cache line, so that no vector load straddles two."""
-    raw = np.empty(size + 16, np.float32)
+    """Return zeros that start on a cache line, so that no vector load straddles two."""
+    raw = np.zeros(size + 16, np.float32)
     return raw[-raw.ctypes.data % 64 // 4 :][:size]
-
-
-def _aligned_copy(array: Singles) -> Singles:
-    copy = _aligned(array.size).reshape(array.shape)
-    copy[...] = array
-    return copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,20 +113,16 @@ class Network:
 
     def __call__(self, features: Floats) -> Floats:
         """Map shape (n, features) to (n, targets), in single precision."""
-        count, sizes = len(features), self.sizes
-        scaled = _aligned(count * sizes[0]).reshape(count, sizes[0])
-        centred = features - self.feature_scaling[0]
-        np.multiply(centred, 1.0 / self.feature_scaling[1], out=scaled, casting="same_kind")
-        result = np.empty((count, sizes[-1]), np.float32)
-        scratch = [_aligned(BLOCK_ROWS * max(sizes)) for _ in range(2)]
-        for start in range(0, count, BLOCK_ROWS):
-            values = scaled[start : start + BLOCK_ROWS]
-            for layer, (weights, biases) in enumerate(self._hidden_layers):
-                flat = scratch[layer % 2][: len(values) * sizes[layer + 1]]
-                values = np.dot(values, weights, out=flat.reshape(len(values), -1))
-                _activate(flat, biases)
-            np.dot(values, self.weights[-1], out=result[start : start + BLOCK_ROWS])
-        return self._unscale(np.asfortranarray(result))
+        sizes, columns = self.sizes, np.require(features.T, np.float64, "CW")
+        if columns.ndim != 2 or len(columns) != sizes[0]:
+            raise ValueError(f"the network takes {sizes[0]} features a row, but got shape {features.shape}")
+        targets = np.empty((sizes[-1], len(features)))
+        _forward_rows(self.packed, columns, targets, *(_aligned(BLOCK_ROWS * max(sizes)) for _ in range(2)))
+        return targets.T
+
+    def workspace(self) -> Singles:
+        """Two layers, each padded to whole vectors on any processor."""
+        return _aligned(2 * 16 * -(-max(self.sizes) // 16))
 
     def precisely(self, features: Floats) -> Floats:
         """The same function in double precision: slower, and smooth enough to be differenced."""
@@ -139,18 +130,7 @@ class Network:
         for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
             half = 0.5 * (values @ weights + biases)
             values = half * (1.0 + np.tanh(half))
-        return self._unscale(values @ self.weights[-1])
-
-    def _unscale(self, values: Floats | Singles) -> Floats:
-        return (values + self.biases[-1]) * self.target_scaling[1] + self.target_scaling[0]
-
-    @cached_property
-    def _hidden_layers(self) -> list[tuple[Singles, Singles]]:
-        """Biases are repeated, because one long loop over a block vectorises better than a short one for each row."""
-        return [
-            (_aligned_copy(weights), _aligned_copy(np.tile(biases, BLOCK_ROWS)))
-            for weights, biases in zip(self.weights[:-1], self.biases, strict=False)
-        ]
+        return (values @ self.weights[-1] + self.biases[-1]) * self.target_scaling[1] + self.target_scaling[0]
 
     @property
     def sizes(self) -> list[int]:
@@ -159,7 +139,7 @@ class Network:
     @cached_property
     def packed(self) -> Packed:
         parts = [part.ravel() for layer in zip(self.weights, self.biases, strict=True) for part in layer]
-        parameters = _aligned_copy(np.concatenate(parts))
+        parameters = np.concatenate(parts, out=_aligned(sum(map(len, parts))))
         return parameters, np.array(self.sizes, np.int64), self.feature_scaling, self.target_scaling
 
     def to_arrays(self, prefix: str) -> Arrays:

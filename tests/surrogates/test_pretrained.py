@@ -1,0 +1,80 @@
+import subprocess
+import sys
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import datagen
+from dynamics import InputError
+from surrogates import Model, TrainSettings, model_folder
+
+NAMES = ("ring-transfer", "rendezvous", "lambert-leg", "ring-phasing")
+
+
+def fresh_cases(name, count):
+    task = datagen.get_task(name)
+    solved = datagen.solve(task, task.sample(np.random.default_rng(77), count, task.ranges, None))
+    return solved[solved["status"] == "ok"]
+
+
+def test_ring_transfer_against_the_reference(shared):
+    truth = pd.read_csv(shared("reference/ring_transfer.csv"))
+    found = Model.load("ring-transfer").predict(truth)
+    assert (found["status"] == "ok").all()
+    assert (found["tof_days"] - truth["tof_days"]).abs().mean() <= 0.5
+    assert ((found["arrival_longitude_deg"] - truth["arrival_longitude_deg"] + 180) % 360 - 180).abs().mean() <= 0.5
+
+
+def test_rendezvous_against_the_reference(shared):
+    truth = pd.read_csv(shared("reference/rendezvous.csv"))
+    found = Model.load("rendezvous").predict(truth)
+    assert (found["status"] == "ok").all()
+    assert (found["tof_days"] / truth["tof_days"] - 1.0).abs().mean() < 0.0063
+
+
+def test_lambert_leg_beats_its_baseline_on_fresh_cheap_legs():
+    model, truth = Model.load("lambert-leg"), fresh_cases("lambert-leg", 1000).query("delta_v_km_s < 3")
+    inputs = truth[list(model.inputs)].to_numpy()
+    error, rival = (abs(f(inputs)[:, 0] - truth["delta_v_km_s"]).mean() for f in (model.estimate, model.task.baseline))
+    assert error < min(0.030, rival)
+
+
+@pytest.mark.parametrize("name", NAMES[:3])
+def test_intervals_cover_fresh_cases(name):
+    model, truth = Model.load(name), fresh_cases(name, 1000)
+    found, output = model.predict(truth), model.outputs[0]
+    assert 0.87 <= truth[output].between(found[f"{output}_low"], found[f"{output}_high"]).mean() <= 0.95
+
+
+@pytest.mark.parametrize(
+    "change", [{"a_au": 5.2}, {"a_au": 1.0}, {"e": 0.6}, {"i_deg": 35.0}, {"accel_m_s2": 1e-3}, {"ring_a_au": 2.4}]
+)
+def test_ring_transfer_declines_orbits_unlike_its_training(change):
+    model = Model.load("ring-transfer")
+    case = dict(zip(model.inputs, [2.7, 0.1, 5.0, 10.0, 20.0, 30.0, 1.1, 1e-4], strict=True))
+    assert list(model.predict(pd.DataFrame([case, case | change]))["status"]) == ["ok", "out-of-domain"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_config_is_the_one_that_built_its_model(name):
+    config, card = tomllib.loads((model_folder(name) / "config.toml").read_text()), Model.load(name).card
+    assert TrainSettings(**config["train"]) == TrainSettings(**card.settings)
+    assert config["datagen"].items() <= card.data["manifest"].items()
+    assert card.data["manifest"]["ranges"] == {key: list(span) for key, span in datagen.get_task(name).ranges.items()}
+
+
+def test_predicting_imports_no_training_library():
+    script = """
+import sys, pandas, surrogates
+model = surrogates.Model.load("ring-transfer")
+case = pandas.DataFrame([[2.7, 0.1, 5, 0, 0, 0, 1.1, 1e-4]], columns=model.inputs)
+print(model.predict(case)["status"][0], *{"torch", "lightning", "mlflow", "sklearn", "optuna"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["ok"]
+
+
+def test_an_unknown_name_lists_the_pretrained_models():
+    with pytest.raises(InputError, match="ring-transfer"):
+        Model.load("ring_transfer")
