@@ -15,6 +15,9 @@ from ._planner import Planner
 from ._rules import END_MJD, SHIPS, START_MJD
 from ._ship import EARTH, Ship
 
+# A ship that shares more than this has found much the same route, and is no use without it.
+_MOST_SHARED = 2
+
 
 def best_fleet(
     planner: Planner, values: Values, price: float, fleet: Sequence[Ship], proposals: Sequence[Sequence[Ship]]
@@ -26,7 +29,7 @@ def best_fleet(
     pool, earlier = [*fleet, *(ship for ships in proposals for ship in ships)], []
     for ship in (ships[0] for ships in proposals if ships):
         shared = np.isin(ship.bodies, [body for other in earlier for body in other.asteroids])
-        if shared.any() and (rest := ship.without(ship.bodies[shared])) is not None:
+        if 0 < shared.sum() <= _MOST_SHARED and (rest := ship.without(ship.bodies[shared])) is not None:
             rivals = [other for other in fleet if not np.isin(other.asteroids, rest.asteroids).any()]
             polisher = planner.polisher(planner.without(values, rivals + earlier), price)
             pool.append(ship := polisher.polish(rest, planner.settings.polish_trials))

@@ -22,13 +22,13 @@ from ._rules import END_MJD, STATIONS
 from ._solution import Solution, Transfer, write_solution
 from ._transfer import shoot_transfers, transfer_rows
 
-_ALTERNATE_STATIONS = 3
+_ALTERNATE_STATIONS = 4
 _ALTERNATE_SHARE = 0.85
 # An estimate this near the edge of its window gets a second, safer departure.
 _EDGE_DAYS = 2.5
 _BATCH = 64
 _INTERPOLATED_CONTROL = 1
-_ASSIGNMENT_EFFORT = 40_000
+_SCHEDULING_EFFORT = 200_000
 
 
 class _StoredTransfers(Settings):
@@ -140,9 +140,8 @@ def _assigned(design: Design, exact: Deliveries) -> Ints:
     usable = np.flatnonzero((exact.arrival_mjd <= END_MJD) & (exact.departure_mjd >= design.ready_mjd[exact.item]))
     opportunities = design.opportunities(exact.take(usable))
     planned = scheduling.assign(opportunities, design.order, design.windows)
-    moved = scheduling.schedule(opportunities, start=planned)
-    again = scheduling.assign(opportunities, moved.order, moved.windows, effort=_ASSIGNMENT_EFFORT)
-    chosen = max(planned, moved, again, key=lambda schedule: schedule.least).chosen
+    moved = scheduling.schedule(opportunities, start=planned, effort=_SCHEDULING_EFFORT)
+    chosen = max(planned, moved, key=lambda schedule: schedule.least).chosen
     return usable[chosen[chosen >= 0]]
 
 

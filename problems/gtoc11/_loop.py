@@ -7,18 +7,48 @@ from functools import partial
 import numpy as np
 
 from datagen import Executor
+from dynamics import AU_KM, Floats
 
 from ._design import Scheduled, Scheduler
 from ._fleet import best_fleet
 from ._market import Market, Values
-from ._planner import Job, Planner, seasons
+from ._planner import Job, Planner
 from ._refine import refine_ship
 from ._rules import ACTIVATION_DELAY_DAYS, DELTA_V_SCALE_KM_S, END_MJD, STATIONS, fleet_penalty
-from ._settings import LoopSettings
 from ._ship import Ship
 
 _EFFORT = 15_000
 _SPARE_DAYS = 1e-3
+_NEIGHBOURS = 3
+_PARTNER_SHARE = (0.6, 0.92)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Exchange:
+    """A ship to plan again. It may take a partner's asteroids, at a `share` of their value."""
+
+    values: Values
+    partners: list[Ship]
+    share: float
+
+
+def _plan_pair(planner: Planner, job: _Exchange) -> list[Ship]:
+    """Plan the ship, and then the partner too if it has lost an asteroid.
+
+    A wide beam finds nearly the best route that the other ships leave, so ships planned only singly soon stop changing.
+    """
+    unshared = planner.without(job.values, job.partners)
+    ships = planner(Job(unshared + np.float32(job.share) * (job.values - unshared)))
+    if ships and any(np.isin(ships[0].asteroids, partner.asteroids).any() for partner in job.partners):
+        ships += planner(Job(planner.without(job.values, ships[:1])))
+    return ships
+
+
+def _time_together(ship: Ship, other: Ship, orbits: Floats) -> int:
+    """Count the sampled dates on which two ships are near enough to want the same asteroids."""
+    mjd = np.arange(max(ship.mjd[0], other.mjd[0]), min(ship.mjd[-1], other.mjd[-1]), 100.0)
+    gaps_km = np.linalg.norm((ship.states_at(orbits, mjd) - other.states_at(orbits, mjd))[:, :3], axis=1)
+    return int((gaps_km < AU_KM).sum())
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,26 +60,27 @@ class Loop:
     scheduler: Scheduler
     executor: Executor
     side_by_side: int
-    settings: LoopSettings
+    price_trust: float
     seed: int
 
     def improve(self, current: Scheduled, round_: int) -> Scheduled:
-        """Plan a few ships again, each against all the others, and return the best design that comes of it."""
+        """Plan a few ships again, each against the others, and return the best design that comes of it."""
         rng, fleet = np.random.default_rng([self.seed, round_]), list(current.design.ships)
-        values, price = self.market.values(current.schedule, self.settings.price_trust), self._price(current)
+        values, price = self.market.values(current.schedule, self.price_trust), self._price(current)
         turns = (round_ * self.side_by_side + np.arange(self.side_by_side)) % self.planner.fleet_size
-        staying = [ship for number, ship in enumerate(fleet) if number not in turns]
-        jobs = [Job(self.planner.without(values, staying), season) for season in seasons(self.side_by_side, rng)]
-        proposals = list(self.executor.map(self._widened(round_), jobs, threads=True))
+        jobs = [self._exchange(fleet, turn, values, rng) for turn in turns]
+        proposals = list(self.executor.map(partial(_plan_pair, self.planner), jobs, threads=True))
         chosen = _in_their_places(best_fleet(self.planner, values, price, fleet, proposals), fleet)
         fleets = [chosen] if any(ship not in fleet for ship in chosen) else []
         fleets.append(self._polished(chosen, turns, values, price))
         return max([current, *self._scheduled(current, fleets, round_)], key=lambda scheduled: scheduled.merit)
 
-    def _widened(self, round_: int) -> Planner:
-        widths = np.geomspace(self.settings.first_width, self.settings.last_width, self.settings.rounds)
-        tree = self.planner.settings.tree.model_copy(update={"width": round(widths[round_])})
-        return replace(self.planner, settings=self.planner.settings.model_copy(update={"tree": tree}))
+    def _exchange(self, fleet: list[Ship], turn: int, values: Values, rng: np.random.Generator) -> _Exchange:
+        others = fleet[:turn] + fleet[turn + 1 :]
+        if turn < len(fleet):
+            others.sort(key=lambda other: -_time_together(fleet[turn], other, self.planner.orbits))
+        partners = [others.pop(rng.integers(min(len(others), _NEIGHBOURS)))] if others else []
+        return _Exchange(self.planner.without(values, others), partners, rng.uniform(*_PARTNER_SHARE))
 
     def _price(self, current: Scheduled) -> float:
         """The score, in the search's units, that trades evenly with one km/s in J."""

@@ -20,7 +20,7 @@ _POINTS = 24
 _SHORTEST_TRANSFER_DAYS = 800.0
 _GOOD_ASTEROIDS = 400  # About what a fleet visits.
 # Windows move a little when a ship changes, so an arrival just outside one keeps part of its worth.
-_EDGE_DAYS = 60.0
+_EDGE_DAYS = 25.0
 
 
 def formula_forecast() -> Forecast:
@@ -82,7 +82,7 @@ class Market:
     @cached_property
     def unit_kg(self) -> float:
         """What a good asteroid delivers: the unit of the search's scores."""
-        best = self._worth(self._deliveries.mass_kg)[0]
+        best = self._worth(np.ones(STATIONS))[0]
         return float(np.sort(best)[-_GOOD_ASTEROIDS:].mean()) or 1.0
 
     def values(self, schedule: Schedule | None = None, trust: float = 1.0) -> Values:
@@ -92,12 +92,9 @@ class Market:
             schedule: Count only arrivals inside its windows, each at its station's price.
             trust: How far the prices are followed, from 0 (all equal) to 1.
         """
-        _, station, _, arrival_mjd, mass_kg = self._deliveries
-        if schedule is not None:
-            opens, closes = schedule.windows[station].T
-            fit = 1.0 - np.maximum(opens - arrival_mjd, arrival_mjd - closes).clip(0.0, _EDGE_DAYS) / _EDGE_DAYS
-            mass_kg = mass_kg * fit * (1.0 + trust * (STATIONS * schedule.prices - 1.0))[station]
-        return self._worth(mass_kg / self.unit_kg)
+        if schedule is None:
+            return self._worth(np.ones(STATIONS) / self.unit_kg)
+        return self._worth((1.0 + trust * (STATIONS * schedule.prices - 1.0)) / self.unit_kg, schedule.windows)
 
     @cached_property
     def _deliveries(self) -> Deliveries:
@@ -105,18 +102,22 @@ class Market:
         ready_mjd = np.full(len(self.bodies), START_MJD + ACTIVATION_DELAY_DAYS)
         return self.forecast.deliveries(elements, mass_kg, ready_mjd, self.ring, _POINTS, ROUGH_OFFSETS_DEG)
 
-    def _worth(self, worth: Floats) -> Values:
+    def _worth(self, prices: Floats, windows: Floats | None = None) -> Values:
         values = np.zeros((self.slots, len(self.bodies)), np.float32)
-        last_slots = (self._deliveries.departure_mjd - ACTIVATION_DELAY_DAYS - START_MJD) / self.step_days
-        _spread_back(self._deliveries.item, last_slots, worth, values)
+        windows = np.tile([START_MJD, END_MJD], (STATIONS, 1)) if windows is None else np.ascontiguousarray(windows)
+        _fill_values(self._deliveries, prices, windows, self.step_days, values)
         return values
 
 
-@kernel
-def _spread_back(items: Ints, last_slots: Floats, worth: Floats, values: Values) -> None:
-    for k in range(len(items)):
-        slot = min(int(last_slots[k]), len(values) - 1)
-        values[slot, items[k]] = max(values[slot, items[k]], worth[k])
+@kernel(allocates=False)
+def _fill_values(deliveries: Deliveries, prices: Floats, windows: Floats, step_days: float, values: Values) -> None:
+    for k, item in enumerate(deliveries.item):
+        station, arrival = deliveries.station[k], deliveries.arrival_mjd[k]
+        fit = 1.0 - max(windows[station, 0] - arrival, arrival - windows[station, 1], 0.0) / _EDGE_DAYS
+        if fit > 0.0:
+            last_flyby_days = deliveries.departure_mjd[k] - ACTIVATION_DELAY_DAYS - START_MJD
+            slot = min(int(last_flyby_days / step_days), len(values) - 1)
+            values[slot, item] = max(values[slot, item], fit * prices[station] * deliveries.mass_kg[k])
     for slot in range(len(values) - 2, -1, -1):
         for item in range(values.shape[1]):
             values[slot, item] = max(values[slot, item], values[slot + 1, item])

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from dynamics import AU_KM, DAY_S, propagate, read_table
+from dynamics import AU_KM, read_table
 
 from .._interface import Section
 from ._asteroids import Asteroids
 from ._design import Design
 from ._rules import END_MJD, START_MJD, STATIONS
-from ._ship import EARTH, MIDCOURSE
+from ._ship import MIDCOURSE
 from ._solution import Solution, read_solution
 
 _YEAR_DAYS = 365.25
@@ -44,10 +44,10 @@ def _trajectories(design: Design, asteroids: Asteroids, solution: Solution) -> F
     figure = Figure(figsize=(11, 5.4), layout="constrained")
     ships, transfers = figure.subplots(1, 2, sharex=True, sharey=True)
     for number, ship in enumerate(design.ships):
-        leaving, seconds = ship.leaving_states(asteroids.orbits), np.diff(ship.mjd)[:, None] * np.linspace(0, DAY_S, 24)
-        track = propagate(leaving[:-1, None], seconds).values.reshape(-1, 6) / AU_KM
-        ships.plot(*track[:, :2].T, color=f"C{number}", linewidth=0.6)
-        ships.plot(*leaving[ship.bodies > EARTH, :2].T / AU_KM, ".", color=f"C{number}", markersize=4)
+        track = ship.states_at(asteroids.orbits, np.arange(ship.mjd[0], ship.mjd[-1], 5.0))
+        ships.plot(*track[:, :2].T / AU_KM, color=f"C{number}", linewidth=0.6)
+        flybys = ship.states_at(asteroids.orbits, ship.flyby_mjd)
+        ships.plot(*flybys[:, :2].T / AU_KM, ".", color=f"C{number}", markersize=4)
     for transfer in solution.transfers:
         transfers.plot(*transfer.rows[::8, 1:3].T / AU_KM, color=_COLOURS(transfer.station - 1), linewidth=0.3)
     for axes, title in ((ships, "Mother ships"), (transfers, "Asteroids, coloured by station")):

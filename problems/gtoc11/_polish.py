@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynamics import AU_KM, DAY_S, Floats, Ints, kernel, propagate
+from dynamics import AU_KM, Floats, Ints, kernel
 from dynamics.kernels import column_at, dot, norm, subtract, vector_at
 
 from ._market import Values
@@ -120,13 +120,10 @@ class Polisher:
                 yield _Change(self.bodies[item], mjd, dropped)
 
     def _track(self, route: Ship) -> tuple[Ints, Floats]:
-        """Return the slots of the flight and the ship's state in each; it coasts on after its last flyby."""
+        """Return the slots of the flight and the ship's state in each, and for a while after."""
         dates = START_MJD + np.arange(len(self.values)) * self.sky.step_days
         slots = np.flatnonzero((dates > route.mjd[0]) & (dates < route.mjd[-1] + 250.0))
-        legs = np.minimum(np.searchsorted(route.mjd, dates[slots]), len(route.mjd) - 1) - 1
-        return slots, propagate(
-            route.leaving_states(self.orbits)[legs], (dates[slots] - route.mjd[legs]) * DAY_S
-        ).values
+        return slots, route.states_at(self.orbits, dates[slots])
 
 
 def _stretches(route: Ship, change: _Change) -> tuple[int, int, Ship] | None:

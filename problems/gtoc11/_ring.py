@@ -20,7 +20,6 @@ _SCALES = np.array([0.04, 0.6, 0.6, 12.0])
 _RADIUS_AU = (0.9, 1.4)  # Inside what the surrogates are trained on.
 _GREATEST_TILT_DEG = 10.0
 _POPULATION = 10
-_FINALIST_EFFORT = 60_000
 
 
 def choose_ring(
@@ -47,7 +46,7 @@ def choose_ring(
         monitor.metrics({"ring_estimated_score": max(merit for merit, _ in tried)}, step=len(tried))
         monitor.progress("Trying rings", min(len(tried), settings.trials), settings.trials)
     finalists = [design, *(found for _, found in sorted(tried, key=lambda pair: -pair[0])[: settings.finalists])]
-    carefully = partial(scheduler, method="anneal", effort=_FINALIST_EFFORT, seed=seed)
+    carefully = partial(scheduler, method="anneal", effort=settings.effort, seed=seed)
     return max(executor.map(carefully, finalists, threads=True), key=lambda scheduled: scheduled.merit)
 
 

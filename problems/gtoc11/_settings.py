@@ -15,7 +15,7 @@ from ._rules import SHIPS
 class ShipSettings(Settings):
     """How one ship is planned. Scores are in units of a good asteroid's deliverable mass."""
 
-    tree: TreeSettings = TreeSettings()
+    tree: TreeSettings = TreeSettings(width=40, per_niche=1)
     """The engine and its width. Its time slices are in days."""
     asteroids: int = Field(default=10_000, ge=10, le=100_000)
     """How many of the most valuable asteroids are candidates."""
@@ -83,6 +83,8 @@ class RingSettings(Settings):
     """The learned heuristic that scores them: `pretrained`, a folder, or an MLflow URI."""
     finalists: int = Field(default=6, ge=1)
     """The best rings, which are scheduled again with care."""
+    effort: int = Field(default=200_000, ge=1)
+    """The annealing moves for each of those. The loop fits the fleet to the order of stations found here."""
 
 
 class LoopSettings(Settings):
@@ -91,10 +93,8 @@ class LoopSettings(Settings):
     rounds: int = Field(default=10, ge=0)
     seconds: float | None = Field(default=None, gt=0.0)
     """A time budget for this stage; when it is set, the result depends on the machine's speed."""
-    first_width: int = Field(default=100, ge=1, le=1_000_000)
-    """The beam's width in the first round; all else is as for the first fleet."""
-    last_width: int = Field(default=1000, ge=1, le=1_000_000)
-    """Its width in the last. It grows geometrically, since a ship must beat the one that it replaces."""
+    width: int = Field(default=200, ge=1, le=1_000_000)
+    """The beam's width here; all else is as for the first fleet."""
     price_trust: float = Field(default=0.7, ge=0.0, le=1.0)
     """How far the stations' prices are followed; 0 keeps only their windows."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynamics import AU_KM, DAY_S, MU_SUN_KM3_S2, Floats, Ints, kernel
+from dynamics import AU_KM, DAY_S, MU_SUN_KM3_S2, Floats, Ints, kernel, propagate
 from dynamics.kernels import (
     Vector,
     add,
@@ -89,6 +89,11 @@ class Ship:
     def leaving_states(self, orbits: Floats) -> Floats:
         """Return the state in which the ship leaves each point, shape (m, 6), in km and km/s."""
         return self._table(orbits)[:, np.r_[_POSITION : _POSITION + 3, _OUTGOING : _OUTGOING + 3]]
+
+    def states_at(self, orbits: Floats, mjd: Floats) -> Floats:
+        """Return the ship's states on dates from its launch on, shape (n, 6). It coasts on after its last flyby."""
+        legs = np.maximum(np.searchsorted(self.mjd, mjd) - 1, 0)
+        return propagate(self.leaving_states(orbits)[legs], (mjd - self.mjd[legs]) * DAY_S).values
 
     def _table(self, orbits: Floats) -> Floats:
         return _trace(self.bodies, self.mjd, self.waypoints_km, orbits)

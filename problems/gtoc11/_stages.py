@@ -88,8 +88,9 @@ def _loop(run: Run, asteroids: Asteroids, design: Design) -> Loop:
     first, _ = load_design(run.folders["ring"] / DESIGN_FILE, asteroids)
     bodies = np.union1d(pick_candidates(asteroids, forecast, design.ring, search.ship.asteroids), first.bodies)
     market = Market(asteroids, bodies, forecast, design.ring, search.ship.step_days)
-    planner, scheduler = load_planner(run, market), Scheduler(asteroids, forecast)
-    return Loop(planner, market, scheduler, run.executor, search.side_by_side, settings, run.seed)
+    wider = search.ship.model_copy(update={"tree": search.ship.tree.model_copy(update={"width": settings.width})})
+    planner, scheduler = replace(load_planner(run, market), settings=wider), Scheduler(asteroids, forecast)
+    return Loop(planner, market, scheduler, run.executor, search.side_by_side, settings.price_trust, run.seed)
 
 
 def fine_scheduler(run: Run, asteroids: Asteroids) -> Scheduler:

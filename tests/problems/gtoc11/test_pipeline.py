@@ -1,0 +1,117 @@
+"""Whole runs, from a catalogue to a verified solution."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import experiments
+from datagen import Executor, Monitor
+from dynamics import InputError, read_catalog
+from problems.gtoc11 import PROBLEM
+
+SMALL = {
+    "transfer.solves": 1500,
+    "transfer.train.steps": 250,
+    "phasing.model": "ring-phasing",
+    "outlook.ships": 300,
+    "outlook.rounds": 2,
+    "outlook.train.steps": 60,
+    "search.ships": 2,
+    "search.ship.asteroids": 2000,
+    "search.ship.tree.width": 5,
+    "search.ship.polish_trials": 10,
+    "ring.trials": 10,
+    "ring.finalists": 1,
+    "ring.effort": 5000,
+    "loop.rounds": 1,
+    "loop.width": 10,
+    "schedule.effort": 5000,
+}
+
+
+def refereed(referee, solution, catalog):
+    output = subprocess.run([sys.executable, referee, solution, "--catalog", catalog], capture_output=True, text=True)
+    verdict = output.stdout.splitlines()[-1]
+    assert verdict.startswith("valid J="), output.stdout
+    return float(verdict.removeprefix("valid J="))
+
+
+@pytest.fixture(scope="module")
+def catalog(tmp_path_factory):
+    PROBLEM.write_synthetic_catalog(path := tmp_path_factory.mktemp("belt") / "catalog.txt", seed=0)
+    return path
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory, catalog):
+    out = tmp_path_factory.mktemp("run")
+    return experiments.run("gtoc11", out, catalog=catalog, settings=SMALL, executor=Executor(1))
+
+
+def test_a_small_run_ends_valid_and_near_its_estimate(run):
+    assert run.verdict.valid, run.verdict.faults
+    assert run.verdict.score > 1000
+    assert run.verdict.score == pytest.approx(run.estimated_score, rel=0.1)
+    assert run.verdict.score != run.estimated_score
+    assert "Estimated against exact" in run.report.read_text()
+
+
+def test_the_referee_agrees(run, catalog, shared):
+    assert refereed(shared("referee/gtoc11"), run.solution, catalog) == pytest.approx(run.verdict.score, abs=1e-5)
+
+
+def test_flying_replaces_a_finalist_that_misses_its_window(run, catalog, tmp_path):
+    plan, finalists = json.loads(run.plan.read_text()), pd.read_csv(run.out / "finalists.csv")
+    flown = finalists[finalists.flown & (finalists.groupby("asteroid").station.transform("nunique") > 1)].iloc[0]
+    for transfer in plan["transfers"]:
+        if transfer[:2] == [flown.asteroid, flown.station]:
+            transfer[2] = 103_000.0
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    PROBLEM.fly(tmp_path / "plan.json", read_catalog(catalog), tmp_path / "solution.txt", Executor(1), Monitor())
+    verdict = PROBLEM.verify(tmp_path / "solution.txt", read_catalog(catalog))
+    headers = [line.split() for line in (tmp_path / "solution.txt").open() if len(line) < 30][11:]
+    stations = {int(asteroid): int(station) for asteroid, station, _ in headers}
+    assert verdict.valid and stations[flown.asteroid] != flown.station
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda plan: plan.pop("ring"), "corrupt at ring"),
+        (lambda plan: plan["ships"][0]["mjd"].pop(), "corrupt at ships.0"),
+        (lambda plan: plan["ships"][0]["bodies"].__setitem__(-1, 10**6), "asteroid 1000000 is not in the catalogue"),
+        (lambda plan: plan["order"].__setitem__(0, 13), "the stations 1 to 12"),
+        (lambda plan: plan["transfers"][3].__setitem__(1, 0), "transfers.3 needs"),
+        (lambda plan: plan["windows"].reverse(), "windows"),
+    ],
+)
+def test_a_corrupt_plan_is_refused(run, catalog, tmp_path, damage, message):
+    plan = json.loads(run.plan.read_text())
+    damage(plan)
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    with pytest.raises(InputError, match=f"plan.json.*{message}"):
+        PROBLEM.fly(tmp_path / "plan.json", read_catalog(catalog), tmp_path / "solution.txt", Executor(1), Monitor())
+    assert not (tmp_path / "solution.txt").exists()
+
+
+def test_a_given_fleet_is_scheduled_with_no_search(run, catalog, tmp_path):
+    ships = json.loads(run.plan.read_text())["ships"]
+    rows = [(k, *point) for k, ship in enumerate(ships, 1) for point in zip(ship["bodies"], ship["mjd"], strict=True)]
+    fleet = pd.DataFrame(rows, columns=["ship", "body", "mjd"]).query("body >= 0")
+    fleet.to_csv(tmp_path / "fleet.csv", index=False)
+    settings = SMALL | {"fleet": tmp_path / "fleet.csv", "transfer.model": "ring-transfer", "ring.trials": 0}
+    given = experiments.run("gtoc11", tmp_path / "out", catalog=catalog, settings=settings, until="schedule")
+    design = json.loads((given.folders["schedule"] / "design.json").read_text())
+    visited = {body for ship in design["ships"] for body in ship["bodies"] if body > 0}
+    assert not {"outlook", "loop"} & set(given.folders)
+    assert visited <= set(fleet.body) and len(visited) > 0.8 * (fleet.body > 0).sum()
+
+
+def test_the_record_flies_past_the_winner(shared, tmp_path):
+    catalog, record = shared("data/gtoc11/Candidate_Asteroids.txt.xz"), Path(experiments.__file__).parent / "records"
+    PROBLEM.fly(record / "gtoc11.json", read_catalog(catalog), tmp_path / "solution.txt", Executor(1), Monitor())
+    assert refereed(shared("referee/gtoc11"), tmp_path / "solution.txt", catalog) > 8443.63
