@@ -105,8 +105,9 @@ class Growth:
         """Before a batch: take over the prices, re-time the forest as a whole, and set the energy's weights."""
         book, pricing = state["book"][0], (ESTIMATORS.index(self.estimator), self.exact_above_km_s)
         _refresh(_used(state), heat.prices, heat.penalty)
-        if (book["estimator"], book["exact_above"]) == pricing:
-            retime_forest(_used(state))
+        # Under the stiff limits of an exact finish, the model's errors cost more than re-timing on it gains.
+        if (book["estimator"], book["exact_above"]) == pricing and self.exact_above_km_s == math.inf:
+            retime_forest(_used(state), book)
         book["estimator"], book["exact_above"] = pricing
         book["leaf_penalty"], book["vacancy"] = heat.penalty, 0
         price_all(state["nodes"], book, self.table(state), self.network())
@@ -126,7 +127,8 @@ class Growth:
         violations[: len(nodes)] = np.minimum(hops_km_s - LIMIT_KM_S, _GREATEST_PRICE_KM_S * may_rise)
         excess = np.maximum(hops_km_s - SETTLER.total_km_s, 0.0)
         radial, angular = spread_errors(counts, stars)
-        estimate = score(stars, radial + angular, allowed_km_s, used_km_s + float(excess @ nodes["price"]))
+        # A delay mends an excess, at about as much again for each star of the subtree.
+        estimate = score(stars, radial + angular, allowed_km_s, used_km_s + float(excess @ nodes["warmth"] ** 2))
         figures = {"stars": stars, "radial_error": radial, "angular_error": angular}
         figures |= {"delta_v_ratio": allowed_km_s / used_km_s, "hops_over_limit": float((excess > 0.0).sum())}
         return Reading(-estimate, violations, figures=figures)

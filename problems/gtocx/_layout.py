@@ -74,13 +74,13 @@ def _decode_mother(genes: Floats, course: Floats, stops: Floats) -> float:
     """Fill in the course and the stops, and return the Δv allowed for a stop."""
     course[0] = LAST_LAUNCH_MYR * genes[_EPOCHS] ** 3
     course[1] = course[0] + GAP_MYR + 50.0 * genes[_EPOCHS + 1] ** 4
-    course[2] = course[1] + GAP_MYR + 65.0 * genes[_EPOCHS + 2]
+    course[2] = course[1] + GAP_MYR + 60.0 * genes[_EPOCHS + 2]
     left = MOTHER.total_km_s
     for impulse in range(IMPULSES):
         size = min(MOTHER.impulse_km_s, left) * min(1.0, 1.25 * genes[_SIZES + impulse])
         _aim(course, impulse, size, genes[impulse])
         left -= size
-    for stop in range(STOPS):
+    for stop in range(STOPS):  # An insertion sort, as the library's allocates.
         at, epoch = stop, 3.0 + 75.0 * genes[_STOPS + stop]
         while at and stops[at - 1] > epoch:
             stops[at], at = stops[at - 1], at - 1
@@ -127,10 +127,10 @@ def _draw(
 
 
 @kernel(allocates=False)
-def _mutate(genes: Floats, mother: bool, stream: Stream) -> None:
+def _mutate(genes: Floats, mother: bool, copied: bool, stream: Stream) -> None:
     """Change a few genes, by a step of any size; or turn all the impulses together."""
-    size = 0.6 * 0.01 ** uniform(stream)
-    if uniform(stream) < 0.15:
+    size = 0.2 if copied else 0.6 * 0.01 ** uniform(stream)
+    if copied or uniform(stream) < 0.15:
         turn = size * (2.0 * uniform(stream) - 1.0)
         for gene in range(IMPULSES):
             genes[gene] = (genes[gene] + turn) % 1.0
@@ -177,9 +177,11 @@ def _shake(
     strain = relax(capacity, prices, math.inf)
     for _ in range(moves):
         ship = below(stream, SHIPS + MOTHERS) % SHIPS
-        _copy(genes[ship], trial)
+        # At times a mother takes after another: few courses can brake enough for a pod, and they are hard to find.
+        model = below(stream, MOTHERS) if ship < MOTHERS and uniform(stream) < 0.1 else ship
+        _copy(genes[model], trial)
         _copy(prices, trial_prices)
-        _mutate(trial, ship < MOTHERS, stream)
+        _mutate(trial, ship < MOTHERS, model != ship, stream)
         _draw(sol, delays, trial, course, stops[: STOPS if ship < MOTHERS else 1], track, changed)
         _fill_capacity(room, spare, ship, changed, capacity)
         trial_strain = relax(capacity, trial_prices, strain * math.exp(tolerated_rise(stream, temperature)))

@@ -19,7 +19,9 @@ class LayoutSettings(Settings):
     """
 
     front_km_s: float = Field(default=340.0, ge=50.0, le=400.0)
-    anneal: AnnealSettings = AnnealSettings(chains=4, moves=50_000, batch=500, temperature=(0.05, 0.0005))
+    anneal: AnnealSettings = AnnealSettings(
+        chains=4, moves=30_000, batch=500, temperature=(0.15, 0.002), reheats=2, reheat_moves=10_000
+    )
 
 
 class RootSettings(Settings):
@@ -32,8 +34,8 @@ class RootSettings(Settings):
     """
 
     layouts: int = Field(default=1, ge=1, le=64)
-    width: int = Field(default=60, ge=1, le=100_000)
-    shortlist: int = Field(default=4, ge=1, le=1000)
+    width: int = Field(default=100, ge=1, le=100_000)
+    shortlist: int = Field(default=6, ge=1, le=1000)
 
 
 class ForestSettings(Settings):
@@ -50,7 +52,7 @@ class ForestSettings(Settings):
     estimator: Literal["line", "collocation", "network", "exact"] = "collocation"
     stars: int = Field(default=4300, ge=10, le=MAX_STARS)
     anneal: AnnealSettings = AnnealSettings(
-        moves=25_000_000, batch=40_000, temperature=(800.0, 8.0), penalty=(0.1, 2.0), price_step=(0.1, 0.1)
+        moves=20_000_000, batch=40_000, temperature=(800.0, 12.0), penalty=(0.1, 2.0), price_step=(0.1, 0.1)
     )
     colony: ColonySettings = ColonySettings(generations=20, ants=5)
 
@@ -72,5 +74,5 @@ class GtocxSettings(Settings):
     roots: RootSettings = RootSettings()
     forest: ForestSettings = ForestSettings()
     polish: AnnealSettings = AnnealSettings(
-        moves=3_000_000, batch=20_000, temperature=(10.0, 0.5), penalty=(2.0, 200.0), price_step=(0.3, 0.3)
+        moves=3_000_000, batch=25_000, temperature=(10.0, 1.0), penalty=(2.0, 100.0), price_step=(0.2, 0.3)
     )

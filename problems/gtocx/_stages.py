@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dynamics import InputError, read_document, write_document
-from search import Chain, anneal, forage
+from search import Chain, anneal, forage, new_stream
 from surrogates import Model
 
 from .._interface import Context
@@ -55,7 +55,7 @@ def grow_forest(context: Run) -> None:
         stars = _stars(context)
         linking = choose_targets(stars, _roots(context, stars)[0], settings.stars, context.executor.workers)
         plan = linking.plan(forage(linking, settings.colony, **_engine(context)).state)
-        _save(context, {"roots": 0, "plan": plan.to_document()})
+        _save(context, {"roots": 0, "plan": plan.to_document(), "priced_stars": [], "prices": []})
         context.monitor.metrics({"ships": len(plan.targets)})
     else:
         growth = replace(
@@ -67,7 +67,9 @@ def grow_forest(context: Run) -> None:
 def polish_forest(context: Run) -> None:
     """Cool the best forest until its hops keep their limits when they are shot exactly."""
     growth, grown = replace(_growth(context), exact_above_km_s=EXACT_ABOVE_KM_S), _load(context, "forest")
-    start = growth.plant(stage_plan(context, "forest"), grown["roots"])
+    state, prices = growth.plant(stage_plan(context, "forest"), grown["roots"]), np.zeros(growth.constraints)
+    prices[state["owners"][grown["priced_stars"]]] = grown["prices"]
+    start = Chain(state, prices, new_stream(context.seed), state)
     _save_forest(context, growth, anneal(growth, context.settings.polish, starts=[start], **_engine(context)))
 
 
@@ -84,7 +86,9 @@ def stage_estimate(context: Run, stage: str) -> float:
 def _save_forest(context: Run, growth: Growth, chains: list[Chain]) -> None:
     """Keep the best of the chains' last states: an earlier one had softer limits, so its score may be false."""
     best = min(chains, key=lambda chain: chain.cost)
-    result = {"estimated_score": -best.cost, "roots": int(best.state["roots"][0])}
+    result: dict[str, Any] = {"estimated_score": -best.cost, "roots": int(best.state["roots"][0])}
+    priced = np.flatnonzero(best.prices)
+    result |= {"priced_stars": best.state["nodes"]["star"][priced].tolist(), "prices": best.prices[priced].tolist()}
     _save(context, {**result, "plan": growth.harvest(best.state).to_document()})
     context.monitor.metrics({"estimated_score": -best.cost})
 

@@ -1,0 +1,125 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import experiments
+from datagen import Executor, Monitor
+from dynamics import InputError
+from problems.gtocx import PROBLEM
+from problems.gtocx._colony import choose_targets
+from problems.gtocx._fly import fly_plan
+from problems.gtocx._forest import MAX_STARS
+from problems.gtocx._judge import LIMIT_KM_S, price_all
+from problems.gtocx._moves import MOVES, try_moves
+from problems.gtocx._rules import knot_counts
+from problems.gtocx._solution import write_solution
+from problems.gtocx._stages import _growth, stage_plan
+from problems.gtocx._timing import retime_forest
+from search import ColonySettings, Heat, forage, new_stream
+from surrogates import Model
+
+
+@pytest.fixture(scope="module")
+def growth(tiny):
+    return _growth(tiny.context)
+
+
+def prepared(tiny, growth):
+    state = growth.plant(stage_plan(tiny.context, "forest"), 0)
+    growth.prepare(state, Heat(1.0, np.full(MAX_STARS, 3.0), 0.2, 1.0))
+    return state
+
+
+def energy(growth, state):
+    book, nodes = state["book"][0], state["nodes"][:MAX_STARS].copy()
+    price_all(nodes, book, growth.table(state), growth.network())
+    nodes = nodes[nodes["star"] >= 0]
+    hops, errors = nodes[nodes["parent"] >= 0], knot_counts(growth.stars.knots[nodes["star"]]) * book["per_quota"] - 1
+    pressure = np.maximum(hops["price"] + hops["penalty"] * (hops["delta_v"] - LIMIT_KM_S), 0.0)
+    limits = ((pressure**2 - hops["price"] ** 2) / (2 * hops["penalty"])).sum()
+    return hops["delta_v"].sum() + limits - book["star_value"] * len(nodes) + book["spread_weight"] * errors @ errors
+
+
+def test_a_tiny_run_is_valid_and_near_its_estimate(tiny):
+    verdict, plan = PROBLEM.verify(tiny.out / "solution.txt", tiny.catalog), PROBLEM.read_plan(tiny.out / "plan.json")
+    assert verdict.score == pytest.approx(plan["estimated_score"], rel=0.05), verdict.faults
+    assert verdict.figures["stars"] > 300 and verdict.figures["worst_position_error_kpc"] < 1e-5
+    assert any((np.bincount(np.searchsorted(m["epochs_myr"], m["pod_epochs_myr"])) > 1).any() for m in plan["mothers"])
+    assert [section.figure is not None for section in PROBLEM.sections(tiny.context)] == [True, True, False]
+
+
+def test_flying_the_plan_gives_the_same_file(tiny, tmp_path):
+    PROBLEM.fly(tiny.out / "plan.json", tiny.catalog, tmp_path / "again.txt", Executor(1), Monitor())
+    assert (tmp_path / "again.txt").read_bytes() == (tiny.out / "solution.txt").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("move", "estimator"),
+    [*((move, "collocation") for move in MOVES), *(("replace", e) for e in ("line", "network", "exact"))],
+)
+def test_a_move_changes_the_energy_by_what_it_says(tiny, growth, move, estimator):
+    growth = replace(growth, estimator=estimator, model=Model.load("galaxy-hop") if estimator == "network" else None)
+    state = prepared(tiny, growth)
+    before, forest = energy(growth, state), (state["nodes"], state["book"][0], state["owners"], growth.table(state))
+    rise = try_moves(
+        *forest, growth.neighbours, growth.network(), np.array([MOVES.index(move)]), 500.0, 5000, new_stream(0)
+    )
+    assert rise != 0.0 and rise == pytest.approx(energy(growth, state) - before, abs=1e-3)
+    nodes = state["nodes"][:MAX_STARS]
+    live, parents = np.flatnonzero(nodes["star"] >= 0), nodes["parent"]
+    assert (state["owners"][nodes["star"][live]] == live).all() and (state["owners"] >= 0).sum() == len(live)
+    assert all(
+        sorted(nodes["children"][i, : nodes["child_count"][i]]) == list(np.flatnonzero(parents == i)) for i in live
+    )
+
+
+def test_retiming_the_whole_forest_lowers_its_energy(tiny, growth):
+    state = prepared(tiny, growth)
+    nodes = state["nodes"][: state["book"]["slots"][0]]
+    nodes["epoch"][(nodes["parent"] >= 0) & (nodes["child_count"] > 0)] -= 0.2
+    price_all(state["nodes"], state["book"][0], growth.table(state), growth.network())
+    before = energy(growth, state)
+    retime_forest(nodes, state["book"][0])
+    assert energy(growth, state) < before
+
+
+def test_the_ants_link_chosen_stars_into_a_valid_forest(tiny, growth, tmp_path):
+    linking = choose_targets(growth.stars, growth.roots[0], 600, 1)
+    flight = fly_plan(
+        linking.plan(forage(linking, ColonySettings(colonies=1, generations=3, ants=2)).state), tiny.catalog
+    )
+    write_solution(tmp_path / "ants.txt", flight.ships)
+    assert PROBLEM.verify(tmp_path / "ants.txt", tiny.catalog).figures["stars"] > 50
+
+
+def test_a_hurried_plan_is_repaired(tiny, tmp_path):
+    plan = stage_plan(tiny.context, "polish")
+    flight = fly_plan(replace(plan, arrivals_myr=np.where(plan.origins > 0, plan.arrivals_myr - 1, 60.0)), tiny.catalog)
+    write_solution(tmp_path / "repaired.txt", flight.ships)
+    assert flight.delayed and flight.pruned and PROBLEM.verify(tmp_path / "repaired.txt", tiny.catalog).valid
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda plan: plan["targets"].pop(), "one length"),
+        (lambda plan: plan["targets"].__setitem__(-1, 10**7), "not in the catalogue"),
+        (lambda plan: plan["targets"].__setitem__(-1, plan["targets"][0]), "twice"),
+        (lambda plan: plan["arrivals_myr"].__setitem__(3, "soon"), "arrivals_myr.3"),
+        (lambda plan: plan["mothers"][0]["impulses_km_s"].reverse(), "misses star"),
+    ],
+)
+def test_a_damaged_plan_is_refused(tiny, tmp_path, change, words):
+    change(plan := json.loads((tiny.out / "plan.json").read_text()))
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    with pytest.raises(InputError, match=words):
+        PROBLEM.fly(tmp_path / "plan.json", tiny.catalog, tmp_path / "solution.txt", Executor(1), Monitor())
+
+
+def test_the_record_flies(galaxy, tmp_path):
+    record = Path(experiments.__file__).parent / "records" / "gtocx.json"
+    PROBLEM.fly(record, galaxy, tmp_path / "record.txt", Executor(1), Monitor())
+    assert PROBLEM.verify(tmp_path / "record.txt", galaxy).score > 7500
