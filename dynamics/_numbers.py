@@ -22,6 +22,9 @@ _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _SPACED_GROUPS = "[ '’\u202f\u2009]"
 _SPACED = rf"^[-+]?[1-9]\d{{0,2}}({_SPACED_GROUPS}\d{{3}})+([.,]\d+)?$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_DIGITS_AND_MARKS = r"^[-+−–]?[.,]?\d[-+\d.,eEdD" + _SPACED_GROUPS[1:] + "*$"
+_NOT_A_PLAIN_POINT = r"^[-+\d.]*,[-+\d.,eE]+$|^[-+]?\d+\.\d{3}\.\d{3}"
+_EVIDENCE_ROWS = 50_000
 NUMBER_LIKE = re.compile(rf"[-+−–]?(\d{{1,3}}({_SPACED_GROUPS}\d{{3}})+[.,]?\d*|[.,]?\d[\d.,]*){_EXPONENT}")
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
@@ -119,16 +122,23 @@ def to_numbers(cells: pd.Series) -> Floats:
 def type_columns(columns: Mapping[str, pa.Array], delimiter: str) -> dict[str, pa.Array]:
     """Turn each column of text into numbers if it holds nothing else; in the rest, write numbers with a point."""
     typed = {name: _cast(cells) for name, cells in columns.items()}
-    odd = {
-        name: _tidy(cells)
-        for name, cells in typed.items()
-        if pa.types.is_string(cells.type) and _count(cells, r"^[-+−–]?[.,]?\d[-+\d.,eEdD" + _SPACED_GROUPS[1:] + "*$")
-    }
-    if not any(_count(cells, r"^[-+\d.]*,[-+\d.,eE]+$|^[-+]?\d+\.\d{3}\.\d{3}") for cells in odd.values()):
+    odd = {name: cells for name, cells in typed.items() if pa.types.is_string(cells.type)}
+    commas = {name: cells for name, cells in odd.items() if _only_decimal_commas(cells)}
+    odd = {name: _tidy(cells) for name, cells in odd.items() if name not in commas and _count(cells, _DIGITS_AND_MARKS)}
+    if not commas and not any(_count(cells, _NOT_A_PLAIN_POINT) for cells in odd.values()):
         return typed | {name: _cast(cells) for name, cells in odd.items()}
     everything = {**columns, **odd}
-    marks = _meaning_of_marks(everything.values(), delimiter)
-    return {name: _cast(_with_decimal_point(cells, marks)) for name, cells in everything.items()}
+    marks = _meaning_of_marks((cells[:_EVIDENCE_ROWS] for cells in everything.values()), delimiter)
+    for name, cells in everything.items():
+        quick = name in commas and marks[","] == "decimal"
+        typed[name] = _cast(pc.replace_substring(cells, ",", ".") if quick else _with_decimal_point(cells, marks))
+    return typed
+
+
+def _only_decimal_commas(cells: pa.Array) -> bool:
+    """Such columns are the usual reason not to be numeric at once, and need none of the slow tidying."""
+    plain = r"^([-+]?\d+(,\d+)?([eE][-+]?\d+)?)?$"
+    return all(_count(part, plain) == len(part) for part in (cells[:100], cells)) and _count(cells, ",") > 0
 
 
 def _cast(cells: pa.Array) -> pa.Array:

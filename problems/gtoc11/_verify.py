@@ -118,7 +118,7 @@ class _Audit:
         self._check_departure(rows[:1], lines)
         self._check_flybys(rows[targets > IMPULSE], lines[targets > IMPULSE])
         impulses = np.cumsum(targets <= IMPULSE)
-        in_leg = impulses - np.maximum.accumulate(np.where(targets > IMPULSE, impulses, 0))
+        in_leg: Ints = impulses - np.maximum.accumulate(np.where(targets > IMPULSE, impulses, 0))
         too_many = f"more than {rules.IMPULSES_PER_LEG} impulses in one leg"
         self._require(in_leg <= rules.IMPULSES_PER_LEG, "rule 4", lines, lambda _: too_many)
         if in_order and in_window:
@@ -142,7 +142,7 @@ class _Audit:
             if asteroid in self.flyby_mjd:
                 self._fault("rule 3", line, f"asteroid {asteroid} is visited twice")
             self.flyby_mjd.setdefault(asteroid, mjd)
-        self._require(~rows[:, 7:10].any(axis=1), "rule 3", lines, lambda _: "a flyby's dv must be zero")
+        self._require(np.abs(rows[:, 7:10]).sum(axis=1) == 0, "rule 3", lines, lambda _: "a flyby's dv must be zero")
         places = np.array([self.places.get(str(asteroid), -1) for asteroid in ids], dtype=np.int64)
         if not self._require(places >= 0, "rule 3", lines, lambda k: f"asteroid {ids[k]} is not in the catalogue"):
             return

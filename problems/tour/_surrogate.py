@@ -1,8 +1,7 @@
 """Finding a network that covers a mission, or training one on the mission's own legs."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -41,30 +40,49 @@ def provide_model(context: Context[TourSettings]) -> None:
     search = _PILOT.model_copy(update={"bodies": context.settings.search.bodies})
     tree = plant_tree(context.settings.model_copy(update={"search": search}), context.catalog, context.seed)
     sampler, monitor = _LegSampler(tree, context.seed), context.monitor
-    probes = sampler.draw(0, _PROBES, likely_share=1.0)[0]
-    exact_km_s = tree.propulsion.costs(probes, tree.propulsion.solve(probes))[1]
-    probes, exact_km_s = probes[np.isfinite(exact_km_s)], exact_km_s[np.isfinite(exact_km_s)]
-    tolerance = context.settings.surrogate.tolerance
-
-    def covered_share(model: Model) -> float:
-        errors = np.abs(tree.propulsion.costs(probes, model.estimate(probes))[1] - exact_km_s)
-        known = np.isfinite(model.half_widths(probes)).all(axis=1)
-        return float(
-            np.sum(known & (errors <= tolerance * np.maximum(exact_km_s, tree.pace.leg_km_s))) / max(1, len(probes))
-        )
-
+    probes, tolerance = _Probes.draw(tree, sampler), context.settings.surrogate.tolerance
     for label, model in _candidates(context, tree.propulsion.task_name):
-        share = covered_share(model)
-        finding = f"it prices {share:.0%} of {len(probes)} likely legs within {tolerance:.0%}"
+        share = probes.share_within(tolerance, partial(_within_domain, model))
+        finding = f"it prices {share:.0%} of {len(probes.cases)} likely legs within {tolerance:.0%}"
         if share >= _COVERED_SHARE:
-            monitor.say(f"Using {label}, which covers this mission: {finding}.")
+            monitor.say(f"The {label} covers this mission: {finding}.")
             monitor.metrics({"covered_share": share, "trained": 0})
             model.save(context.folder / _MODEL_FOLDER, overwrite=True)
             return
-        monitor.say(f"{label[0].upper()}{label[1:]} does not cover this mission: {finding}.")
+        monitor.say(f"The {label} does not cover this mission: {finding}.")
     model = _train(context, tree, sampler)
-    monitor.metrics({"covered_share": (share := covered_share(model)), "trained": 1})
-    monitor.say(f"The new model prices {share:.0%} of them within {tolerance:.0%}. For surrogate.model: {model.folder}")
+    share = probes.share_within(tolerance, partial(_within_domain, model))
+    formula_share = probes.share_within(tolerance, tree.propulsion.approximate)
+    monitor.metrics({"covered_share": share, "analytic_covered_share": formula_share, "trained": 1})
+    monitor.say(
+        f"The new model prices {share:.0%} of the likely legs within {tolerance:.0%}, and the analytic guide "
+        f"{formula_share:.0%}. To use it again, set surrogate.model to {model.folder}"
+    )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Probes:
+    """Likely legs with their exact Δv. They are drawn apart from any that a model is trained on."""
+
+    tree: TourTree
+    cases: Floats
+    exact_km_s: Floats
+
+    @classmethod
+    def draw(cls, tree: TourTree, sampler: "_LegSampler") -> "_Probes":
+        cases = sampler.draw(0, _PROBES, likely_share=1.0)[0]
+        exact_km_s = tree.propulsion.costs(cases, tree.propulsion.solve(cases))[1]
+        return cls(tree, cases[np.isfinite(exact_km_s)], exact_km_s[np.isfinite(exact_km_s)])
+
+    def share_within(self, tolerance: float, estimator: Estimator) -> float:
+        """A leg that is cheaper than usual is allowed a usual leg's error."""
+        errors = np.abs(self.tree.propulsion.costs(self.cases, estimator(self.cases))[1] - self.exact_km_s)
+        allowed = tolerance * np.maximum(self.exact_km_s, self.tree.pace.leg_km_s)
+        return np.count_nonzero(errors <= allowed) / max(1, len(errors))
+
+
+def _within_domain(model: Model, cases: Floats) -> Floats:
+    return np.where(np.isfinite(model.half_widths(cases)), model.estimate(cases), np.nan)
 
 
 def _candidates(context: Context[TourSettings], task: str) -> Iterator[tuple[str, Model]]:
@@ -72,9 +90,8 @@ def _candidates(context: Context[TourSettings], task: str) -> Iterator[tuple[str
         model = Model.load(context.model_folder(given))
         if model.task.name != task:
             raise InputError(f"surrogate.model: {given} estimates {model.task.name}, but this mission needs {task}.")
-        yield f"the model {given}", model
-    with suppress(InputError):
-        yield f"the pretrained {task} model", Model.load(task)
+        yield f"model {given}", model
+    yield f"pretrained {task} model", Model.load(task)
 
 
 def _train(context: Context[TourSettings], tree: TourTree, sampler: "_LegSampler") -> Model:

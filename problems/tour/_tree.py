@@ -90,14 +90,14 @@ class TourTree:
             score=frontier.score[parents] + mission.values[targets],
             outlook=-self.price * spent[kept],
             state=np.hstack([state, passing]),
-        )[np.isfinite(passing).all(axis=1)]
+        )[np.isfinite(passing.sum(axis=1))]
 
     def route(self, path: Nodes, estimates: Floats | None = None) -> Route:
         """Turn a path into a route. `estimates` has days and km/s for each leg; by default, the path's own."""
         names, dates = self.propulsion.mission.names, path.state[1:, [DEPARTURE, ARRIVAL]]
         if estimates is None:
             estimates = np.column_stack([np.diff(dates), np.diff(path.state[:, SPENT])])
-        known = np.where(np.isfinite(estimates), estimates.astype(object), None)
+        known = [[value if np.isfinite(value) else None for value in leg] for leg in estimates]
         legs = [
             Leg(body=names[item], departure_mjd=leaves, arrival_mjd=arrives, estimated_days=days, estimated_km_s=km_s)
             for item, (leaves, arrives), (days, km_s) in zip(path.item[1:], dates, known, strict=True)

@@ -76,7 +76,7 @@ class _Flight:
 
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
-        self.state: Floats | None = None
+        self.state, self.started = np.zeros(6), False
         self.mjd = self.spent_km_s = self.worst_km = self.worst_m_s = 0.0
         self.least_km = np.inf
 
@@ -93,7 +93,7 @@ class _Flight:
         _require(thrust_n <= most_n * (1 + _ROUNDING), "thrust", lines, f"the thrust is above {most_n:g} N")
         burns = impulses.any(axis=1)
         _require(~(burns & mission.rules.low_thrust), "thrust", lines, "a low-thrust spacecraft has no impulses")
-        self.state = states[0].copy()
+        self.state, self.started = states[0].copy(), True
         for first, last in pairwise(sorted({0, *np.flatnonzero(burns), len(rows) - 1})):
             self._fly_arc(rows.iloc[first : last + 1])
         self._burn(impulses[-1])
@@ -104,7 +104,7 @@ class _Flight:
 
     def _check_departure(self, origin: int, mjd: float, state: Floats, line: int) -> None:
         mission = self.mission
-        if self.state is None:
+        if not self.started:
             _require(mjd <= mission.latest_start + _ROUNDING, "window", line, "the tour starts after latest_start")
             self._check_at(origin, mjd, state, mission.launch_km_s, "departure", line)
         elif mission.flyby:

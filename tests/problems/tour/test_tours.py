@@ -94,9 +94,9 @@ def test_a_hopeful_estimate_is_repaired_and_never_reported(catalog):
 def test_a_mission_that_no_model_covers_trains_one_and_the_next_reuses_it(run):
     mission, search = {"closes": "2031-06-01"}, {"guide": "surrogate"}
     first = run(mission, search, surrogate={"solves": 500, "steps": 60, "tolerance": 1e-6})
-    assert "to train a model" in first.monitor.said and verdict_of(first).valid
+    assert "does not cover" in first.monitor.said and verdict_of(first).valid
     second = run(mission, search, surrogate={"model": str(first.folders["surrogate"] / "model"), "tolerance": 0.5})
-    assert "Using the model" in second.monitor.said and "train" not in second.monitor.said
+    assert "covers this mission" in second.monitor.said and "pretrained" not in second.monitor.said
     assert legs_of(second).equals(legs_of(first))
 
 
