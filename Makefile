@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+FRESH_KERNELS := .venv/fresh-kernels
+PACKAGES := astrogate experiments problems search scheduling surrogates datagen dynamics
+
+.PHONY: install demo test check
+
+install: $(INSTALLED) $(FRESH_KERNELS)
+
+demo: install
+	$(BIN)/astrogate run gtoc11 --preset demo --out demo
+
+test: install
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+check: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Astrogate needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# numba's cache does not notice when a kernel's callee in another file has changed.
+$(FRESH_KERNELS): $(shell grep -rl --include='*.py' '@kernel' $(PACKAGES)) | $(INSTALLED)
+	find $(PACKAGES) -name '*.nb[ic]' -delete
+	touch $@
