@@ -76,7 +76,7 @@ class Forecast:
         cases, shape = _cases_round_orbits(elements, ring, points), (len(elements), points)
         days, arrival_deg = self.transfer(cases).T
         total_days = days[:, None] + extra_days(self.phasing(cases)[:, None], offsets)
-        rate_deg = 360.0 / _period_days(ring.a_au)
+        rate_deg = 360.0 / float(_period_days(ring.a_au))
         best_deg = (arrival_deg - rate_deg * days - ring.phase_deg).reshape(shape)
         steps = _period_days(elements[:, 1]) / points
         # No more stations can pass than the ring's turning brings by, unless the best phase runs backwards.

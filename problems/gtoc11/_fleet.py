@@ -26,7 +26,7 @@ def best_fleet(
 
     Jobs do not know of each other, so each one's best ship is also offered without what the earlier ones took.
     """
-    pool, earlier = [*fleet, *(ship for ships in proposals for ship in ships)], []
+    pool, earlier = [*fleet, *(ship for ships in proposals for ship in ships)], list[Ship]()
     for ship in (ships[0] for ships in proposals if ships):
         shared = np.isin(ship.bodies, [body for other in earlier for body in other.asteroids])
         if 0 < shared.sum() <= _MOST_SHARED and (rest := ship.without(ship.bodies[shared])) is not None:

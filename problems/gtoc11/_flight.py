@@ -139,6 +139,7 @@ def _assigned(design: Design, exact: Deliveries) -> Ints:
     """Return the rows to fly. The windows may move a little, to take in arrivals that just missed them."""
     usable = np.flatnonzero((exact.arrival_mjd <= END_MJD) & (exact.departure_mjd >= design.ready_mjd[exact.item]))
     opportunities = design.opportunities(exact.take(usable))
+    assert design.order is not None and design.windows is not None
     planned = scheduling.assign(opportunities, design.order, design.windows)
     moved = scheduling.schedule(opportunities, start=planned, effort=_SCHEDULING_EFFORT)
     chosen = max(planned, moved, key=lambda schedule: schedule.least).chosen

@@ -118,7 +118,7 @@ def _gather(
             found = _scan(sky.states[slot], terms.placed_values[slot], first, centre, aim, budget)
             found &= (1 << min(end - first, LANES)) - 1
             while found:
-                near[count] = first + trailing_zeros(found)
+                near[count] = first + trailing_zeros(found)  # type: ignore[call-arg]
                 count, found = count + 1, found & (found - 1)
     return count
 
@@ -137,7 +137,7 @@ def _scan(states: np.ndarray, values: np.ndarray, first: int, centre: Vector, ai
         along, spend = dx * ux + dy * uy + dz * uz, min(base + slope * values[row], most)
         change2 = across2 * (dx * dx + dy * dy + dz * dz) + gain2 * along * along
         found = np.uint32(found | np.uint32((change2 < spend * (spend + turn)) & (spend > 0)) << np.uint32(lane))
-    return np.int64(found)
+    return np.int64(found)  # type: ignore[return-value]
 
 
 @kernel(fast=True, inline=True, allocates=False)

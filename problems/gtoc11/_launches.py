@@ -26,6 +26,9 @@ class Launches(NamedTuple):
     delta_v_km_s: Floats
     states: Floats
 
+    def take(self, rows: np.ndarray) -> "Launches":
+        return Launches(self.items[rows], self.slots[rows], self.delta_v_km_s[rows], self.states[rows])
+
 
 def find_launches(sky: Sky) -> Launches:
     """For each slot, find the asteroids that are cheapest to reach from the Earth, each by its best launch date."""
@@ -46,7 +49,7 @@ def find_launches(sky: Sky) -> Launches:
         )
     launches = Launches(*map(np.concatenate, zip(*found, strict=True)))
     sensible = launches.delta_v_km_s <= launches.delta_v_km_s.min(initial=np.inf) + _SPREAD_KM_S
-    return Launches(*(column[sensible] for column in launches))
+    return launches.take(sensible)
 
 
 @kernel(fast=True)

@@ -68,7 +68,7 @@ class Loop:
         rng, fleet = np.random.default_rng([self.seed, round_]), list(current.design.ships)
         values, price = self.market.values(current.schedule, self.price_trust), self._price(current)
         turns = (round_ * self.side_by_side + np.arange(self.side_by_side)) % self.planner.fleet_size
-        jobs = [self._exchange(fleet, turn, values, rng) for turn in turns]
+        jobs = [self._exchange(fleet, turn, values, rng) for turn in turns.tolist()]
         proposals = list(self.executor.map(partial(_plan_pair, self.planner), jobs, threads=True))
         chosen = _in_their_places(best_fleet(self.planner, values, price, fleet, proposals), fleet)
         fleets = [chosen] if any(ship not in fleet for ship in chosen) else []

@@ -74,8 +74,7 @@ class Planner:
         sky, launches = _sky_and_launches(self.orbits[self.bodies], self.settings.step_days, len(job.values))
         first, last = job.season
         in_season = (launches.states[:, LAUNCH_MJD] - START_MJD - first) % _YEAR_DAYS <= last - first
-        launches = Launches(*(column[in_season] for column in launches))
-        return RouteSearch(sky, launches, job.values, self.settings, self.shortlist, self.outlook)
+        return RouteSearch(sky, launches.take(in_season), job.values, self.settings, self.shortlist, self.outlook)
 
     def polisher(self, values: Values, price: float) -> Polisher:
         sky, _ = _sky_and_launches(self.orbits[self.bodies], self.settings.step_days, len(values))

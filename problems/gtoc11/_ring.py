@@ -36,7 +36,8 @@ def choose_ring(
         np.array([_RADIUS_AU, *[(-_GREATEST_TILT_DEG, _GREATEST_TILT_DEG)] * 2, (-360.0, 720.0)]) / _SCALES[:, None]
     )
     start = np.clip(_point(design.ring), *limits.T)
-    optimiser, tried = CMA(start, 1.0, bounds=limits, seed=seed % 2**32, population_size=_POPULATION), []
+    optimiser = CMA(start, 1.0, bounds=limits, seed=seed % 2**32, population_size=_POPULATION)
+    tried: list[tuple[float, Design]] = []
     quickly = partial(_learned_schedule, replace(scheduler, points=24), model)
     while len(tried) < settings.trials:
         points = [optimiser.ask() for _ in range(_POPULATION)]
