@@ -58,7 +58,8 @@ def _describe(chain: Chain, bodies: Ints, orbits: Floats) -> None:
             put_vector(point["position_km"], 0, position)
             put_vector(point["velocity_km_s"], 0, velocity)
             point["allowance_km_s"] = LAUNCH_EXCESS_KM_S if bodies[k] == EARTH else FLYBY_SPEED_KM_S
-            point["mid_course_limit"] = IMPULSES_PER_LEG - 2  # Each end of a leg may have an impulse.
+            # Each end of a leg may have an impulse. A launch has two if it goes beyond the free excess.
+            point["mid_course_limit"] = IMPULSES_PER_LEG - (3 if bodies[k] == EARTH else 2)
 
 
 @kernel

@@ -50,6 +50,16 @@ def test_beats_the_published_chains(shared, name, published_km_s):
     assert all(impulses_per_leg(ship, orbits).max() <= 4 and ship.mjd[-1] <= END_MJD for ship in ships)
 
 
+def test_a_launch_at_the_limit_leaves_room_for_one_mid_course_impulse(shared):
+    """This first leg would like two. With the launch, a burn beyond its excess and the arrival, that makes five."""
+    catalog = read_catalog(shared("data/gtoc11/Candidate_Asteroids.txt.xz"))
+    orbits = pack_orbits(np.vstack([EARTH_ELEMENTS, catalog.elements]))
+    route = Ship.direct([0, 66332, 82869, 80318, 79726], [95752.2, 96181.6, 96358.1, 96558.5, 96778.9])
+    ship = refine_ship(route, orbits, effort=4)
+    assert list(ship.bodies[:3]) == [0, MIDCOURSE, 66332]
+    assert impulses_per_leg(ship, orbits)[0] <= 4
+
+
 def test_a_general_optimiser_does_no_better_on_the_epochs():
     ship, orbits = made_up(0, flybys=4)
     refined = refine_ship(ship, orbits, effort=0)
