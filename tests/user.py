@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from typer.testing import CliRunner
 
 import surrogates
 from astrogate._cli import app
+from datagen import DaskExecutor
 from experiments._store import experiment_id, open_store, tracking_uri
 
 ROOT = Path(__file__).parents[1]
@@ -100,6 +101,25 @@ def _sockets(process):
         return process.net_connections()
     except psutil.Error:
         return []
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A real scheduler and two real workers on loopback, each in a folder of its own."""
+    port = free_port()
+    address, loopback = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
+    with ExitStack() as stack:
+
+        def launch(*arguments):
+            folder = tmp_path_factory.mktemp("node")
+            return stack.enter_context(serving(*arguments, *loopback, "--no-dashboard", module="dask", cwd=folder))
+
+        scheduler = launch("scheduler", "--port", port)
+        wait_until(lambda: listening(scheduler, port), scheduler)
+        workers = [launch("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
+        with DaskExecutor(address, wait_s=300) as executor:
+            wait_until(lambda: len(executor._slots()) == 2, workers[1])
+        yield address, workers, scheduler
 
 
 def work_done():

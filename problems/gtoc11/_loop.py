@@ -84,10 +84,8 @@ class Loop:
 
     def _price(self, current: Scheduled) -> float:
         """The score, in the search's units, that trades evenly with one km/s in J."""
-        mean_km_s, units = (
-            np.mean(current.delta_v_km_s or [0.0]),
-            STATIONS * current.schedule.bound / self.market.unit_kg,
-        )
+        mean_km_s = np.mean(current.delta_v_km_s or [0.0])
+        units = STATIONS * current.schedule.bound / self.market.unit_kg
         slope = 2.0 * (1.0 + mean_km_s / DELTA_V_SCALE_KM_S) / DELTA_V_SCALE_KM_S
         return float(units * slope / fleet_penalty(current.delta_v_km_s))
 

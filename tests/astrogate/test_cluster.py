@@ -4,7 +4,6 @@ import os
 import shutil
 import socket
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
@@ -12,25 +11,7 @@ import pytest
 
 from datagen import DaskExecutor, Dataset, Executor, Monitor, generate, get_task
 from dynamics import InputError
-from tests.user import ROOT, call, free_port, listening, serving, wait_until
-
-
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    port = free_port()
-    address, loopback = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
-    with ExitStack() as stack:
-
-        def launch(*arguments):
-            folder = tmp_path_factory.mktemp("node")
-            return stack.enter_context(serving(*arguments, *loopback, "--no-dashboard", module="dask", cwd=folder))
-
-        scheduler = launch("scheduler", "--port", port)
-        wait_until(lambda: listening(scheduler, port), scheduler)
-        workers = [launch("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
-        with DaskExecutor(address, wait_s=300) as executor:
-            wait_until(lambda: len(executor._slots()) == 2, workers[1])
-        yield address, workers, scheduler
+from tests.user import ROOT, call
 
 
 def test_results_come_in_order_from_both_workers_and_errors_come_through(cluster):

@@ -1,6 +1,7 @@
 """Whole runs, from a catalogue to a verified solution."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import experiments
-from datagen import Executor, Monitor
+from datagen import DaskExecutor, Executor, Monitor
 from dynamics import InputError, read_catalog
 from problems.gtoc11 import PROBLEM
 
@@ -27,7 +28,7 @@ SMALL = {
     "ring.trials": 10,
     "ring.finalists": 1,
     "ring.effort": 5000,
-    "loop.rounds": 1,
+    "loop.rounds": 2,
     "loop.width": 10,
     "schedule.effort": 5000,
 }
@@ -62,6 +63,33 @@ def test_a_small_run_ends_valid_and_near_its_estimate(run):
 
 def test_the_referee_agrees(run, catalog, shared):
     assert refereed(shared("referee/gtoc11"), run.solution, catalog) == pytest.approx(run.verdict.score, abs=1e-5)
+
+
+def test_an_interrupted_loop_goes_on_to_the_same_design(run, catalog, tmp_path):
+    rounds = []
+
+    class Impatient(Monitor):
+        def progress(self, label, done, total):
+            rounds.append(done)
+            if done == 1:
+                raise KeyboardInterrupt
+
+    shutil.copytree(run.out / "stages", tmp_path / "stages")
+    options = {"catalog": catalog, "settings": SMALL, "until": "loop", "monitor": Impatient()}
+    with pytest.raises(KeyboardInterrupt):
+        experiments.run("gtoc11", tmp_path, start="loop", **options)
+    resumed = experiments.run("gtoc11", tmp_path, **options)
+    first, second = (json.loads((result.folders["loop"] / "design.json").read_text()) for result in (run, resumed))
+    assert rounds == [1, 2]
+    assert (first["ships"], first["windows"]) == (second["ships"], second["windows"])
+
+
+def test_a_cluster_searches_and_flies_the_same_solution(run, catalog, cluster, tmp_path):
+    shutil.copytree(run.out / "stages", tmp_path / "stages")
+    with DaskExecutor(cluster[0]) as executor:
+        spread = experiments.run("gtoc11", tmp_path, catalog=catalog, settings=SMALL, start="search", executor=executor)
+    assert spread.folders["search"].name != run.folders["search"].name
+    assert spread.verdict.score == pytest.approx(run.verdict.score, rel=1e-9)
 
 
 def test_flying_replaces_a_finalist_that_misses_its_window(run, catalog, tmp_path):

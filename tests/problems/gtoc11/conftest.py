@@ -1,0 +1,1 @@
+from tests.user import cluster  # noqa: F401
