@@ -42,6 +42,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         fresh = datagen.generate(name, SCORED_SOLVES, Path(folder, "fresh"), seed=101).read().query("status == 'ok'")
         runs = {seed: pd.DataFrame(compare(name, seed, fresh, Path(folder, str(seed)))).T for seed in range(SEEDS)}
+    pd.set_option("display.float_format", "{:.4g}".format)
     table = pd.concat(runs, names=["seed", "labels"])
-    print(f"{name}: error in its first output, after {time.process_time():.0f} s of CPU\n{table.round(2)}")
-    print(f"Mean over seeds\n{table.groupby('labels', sort=False).mean().round(2)}")
+    print(f"{name}: error in its first output, after {time.process_time():.0f} s of CPU\n{table}")
+    print(f"Mean over seeds\n{table.groupby('labels', sort=False).mean()}")

@@ -68,3 +68,4 @@ def _label(axes: Axes, x: str, y: str) -> None:
     # A user's column name is text, even with dollar signs in it.
     axes.set_xlabel(x, parse_math=False)
     axes.set_ylabel(y, parse_math=False)
+    axes.ticklabel_format(axis="x", scilimits=(-2, 5))

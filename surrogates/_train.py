@@ -28,6 +28,7 @@ from ._tasks import ColumnTask, shapes_network
 
 DOUBTFUL_SHARE = 0.05
 PROBE_ROWS = 3
+AMPLE_CALIBRATION_ROWS = 1000
 MOST_SPREAD_ROWS = 200_000
 
 
@@ -168,7 +169,9 @@ def _calibrated_spread(task: Task, network: Network, split: Split, settings: Tra
 
     stride = 1 + len(split.training) // MOST_SPREAD_ROWS
     spread = fit_spread(log_errors(split.training[::stride]), log_errors(split.validation), settings)
-    features, errors = log_errors(split.calibration)
+    # With few rows, chance moves the coverage far more than the slight optimism of the validation rows does.
+    few = len(split.calibration) < AMPLE_CALIBRATION_ROWS
+    features, errors = log_errors(split.calibration + split.validation if few else split.calibration)
     rank = min(math.ceil((len(errors) + 1) * settings.coverage), len(errors))
     shift = np.sort(errors - spread(features), axis=0)[rank - 1]
     return replace(spread, target_scaling=spread.target_scaling + np.stack([shift, np.zeros_like(shift)]))
