@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from dynamics import Floats, InputError, Ints, numeric_columns, read_table
 
 from ._tasks import ColumnTask
 
-Data = Dataset | pd.DataFrame | str | Path
+Data: TypeAlias = Dataset | pd.DataFrame | str | Path
 
 LEAST_GROUPS = 20
 MOST_HELD_ROWS = 10_000
@@ -74,8 +74,8 @@ class Split:
     def digest(self) -> str:
         digest = hashlib.sha256()
         for cases in vars(self).values():
-            digest.update(np.ascontiguousarray(cases.inputs))
-            digest.update(np.ascontiguousarray(cases.outputs))
+            digest.update(cases.inputs.tobytes())
+            digest.update(cases.outputs.tobytes())
         return digest.hexdigest()
 
 

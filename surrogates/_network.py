@@ -113,7 +113,7 @@ class Network:
 
     def __call__(self, features: Floats) -> Floats:
         """Map shape (n, features) to (n, targets), in single precision."""
-        sizes, columns = self.sizes, np.require(features.T, np.float64, "CW")
+        sizes, columns = self.sizes, np.require(features.T, np.float64, ["C", "W"])
         if columns.ndim != 2 or len(columns) != sizes[0]:
             raise ValueError(f"the network takes {sizes[0]} features a row, but got shape {features.shape}")
         targets = np.empty((sizes[-1], len(features)))
@@ -159,7 +159,8 @@ class Network:
             arrays[f"{prefix}.target_scaling"].astype(np.float64),
         )
         sizes = network.sizes
-        shapes = [array.shape for array in (*network.weights, network.feature_scaling, network.target_scaling)]
+        shapes = [weights.shape for weights in network.weights]
+        shapes += [network.feature_scaling.shape, network.target_scaling.shape]
         if shapes != [*((sizes[layer], sizes[layer + 1]) for layer in layers), (2, sizes[0]), (2, sizes[-1])]:
             raise ValueError(f"the layers of {prefix} do not fit together")
         return network

@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+_inlined: Any = intrinsic  # Its stubs count the typing context as an argument of each call.
+
 LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 # Two vectors of rows by four units are eight independent sums, enough to hide the latency of a multiply-add.
 BLOCK_ROWS = 2 * LANES
@@ -24,7 +26,7 @@ _POWER_LIMIT = 60.0
 _POWER_SERIES = [math.log(2.0) ** k / math.factorial(k) for k in range(7)]
 
 
-@intrinsic
+@_inlined
 def silu_lanes(_: Any, values: Any, start: Any) -> Any:
     """Replace LANES values from `start` by x / (1 + exp(-x)), to single precision."""
 
@@ -37,7 +39,7 @@ def silu_lanes(_: Any, values: Any, start: Any) -> Any:
     return types.void(values, types.intp), generate
 
 
-@intrinsic
+@_inlined
 def weigh_block(_: Any, source: Any, layer: Any, result: Any, count: Any, width: Any, first: Any) -> Any:
     """Compute BLOCK_UNITS units from number `first`, before their activation, for BLOCK_ROWS rows.
 
