@@ -98,7 +98,7 @@ def main() -> None:
     run = experiments.run("gtocx", arguments.out, catalog=arguments.catalog, until="roots", executor=Executor(1))
     catalog, stored = PROBLEM.read_catalog(arguments.catalog, None), run.folders["roots"] / "result.json"
     stars = choose_stars(catalog, DEFAULTS.candidates_per_kpc)
-    roots = Roots.from_document(read_document(stored, "gtocx-stage", 1)["roots"][0], stored, stars)
+    roots = Roots.from_document(read_document(stored, "stage-result", 1)["roots"][0], stored, stars)
     growth = Growth(stars, find_neighbours(stars.orbits, 1), [roots], model=Model.load("galaxy-hop"))
     strict = replace(growth, estimator="collocation", exact_above_km_s=EXACT_ABOVE_KM_S)
 

@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 import dynamics
+import surrogates
 from datagen import Executor, Monitor
 from dynamics import Catalog, InputError, read_document, write_document
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLAN_VERSION = 1
+_RESULT_FILE, _RESULT_VERSION = "result.json", 1
 
 
 class Settings(BaseModel):
@@ -51,6 +53,26 @@ class Context(Generic[_Settings]):
     executor: Executor
     monitor: Monitor
     model_folder: Callable[[str], Path]
+
+    def save(self, content: Mapping[str, Any]) -> None:
+        """Leave this stage's result, as JSON, for later stages to `load`."""
+        write_document(self.folder / _RESULT_FILE, "stage-result", _RESULT_VERSION, content)
+
+    def load(self, stage: str) -> dict[str, Any]:
+        """Return what an earlier stage saved."""
+        return read_document(self.folders[stage] / _RESULT_FILE, "stage-result", _RESULT_VERSION)
+
+    def load_model(self, source: str, task: str) -> "surrogates.Model":
+        """Load the model that a setting names, refusing one of another task."""
+        model = surrogates.Model.load(self.model_folder(source))
+        if model.task.name != task:
+            raise InputError(f"The model {source} estimates {model.task.name}. Name a model of {task} in its place.")
+        return model
+
+    def engine_options(self) -> dict[str, Any]:
+        """Return the keywords with which `search.anneal` and `search.forage` run, and resume, in this stage."""
+        checkpoint = self.folder / "checkpoint.npz"
+        return {"seed": self.seed, "checkpoint": checkpoint, "executor": self.executor, "monitor": self.monitor}
 
 
 @dataclass(frozen=True, slots=True)

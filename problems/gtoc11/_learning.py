@@ -1,11 +1,9 @@
 """The stages that make a run's estimators, and the loading of what they made."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import datagen
 import surrogates
-from dynamics import InputError
 
 from .._interface import Context
 from ._asteroids import Asteroids
@@ -51,23 +49,13 @@ def train_surrogates(run: Run) -> None:
             surrogates.train(run.folders["data"] / task, run.folder / task, settings=settings, monitor=monitor)
 
 
-def _load(folder: Path, task: str) -> surrogates.Model:
-    model = surrogates.Model.load(folder)
-    if model.task.name != task:
-        raise InputError(f"{folder} is a model of {model.task.name}. Name a model of {task} in its place.")
-    return model
-
-
 def load_forecast(run: Run) -> Forecast:
     """Return the networks that the run has trained, or was told to use."""
-    return Forecast(
-        *(
-            _load(
-                run.folders["train"] / task if wanted.model == "train" else run.model_folder(wanted.model), task
-            ).estimate
-            for task, wanted in _surrogates(run.settings).items()
-        )
+    transfer, phasing = (
+        run.load_model(str(run.folders["train"] / task) if wanted.model == "train" else wanted.model, task)
+        for task, wanted in _surrogates(run.settings).items()
     )
+    return Forecast(transfer.estimate, phasing.estimate)
 
 
 def first_market(run: Run, asteroids: Asteroids) -> Market:
@@ -106,6 +94,6 @@ def _shortlist(run: Run) -> Shortlist:
     if search.ship.shortlist == "phasing":
         return PhasingShortlist(search.ship.shortlist_size)
     if search.ship.shortlist == "network":
-        model = _load(run.model_folder(search.leg_model), "lambert-leg")
+        model = run.load_model(search.leg_model, "lambert-leg")
         return EstimatedShortlist(search.ship.shortlist_size, model.estimate)
     return geometric_shortlist

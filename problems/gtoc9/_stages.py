@@ -1,15 +1,11 @@
 """The stages of a run that make the plan: count the missions, search, polish and retime."""
 
 import math
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dynamics import InputError, read_document, write_document
+from dynamics import InputError
 from search import AnnealSettings, anneal, forage
-from surrogates import Model
 
 from .._interface import Context
 from ._annealing import CampaignAnnealing, state_of
@@ -26,27 +22,18 @@ _USUAL_PIECES_PER_MISSION = 14
 _CLOSE_SHARE = 0.9
 _TRIAL_BATCHES = 1000
 TRIAL_RAMPS = ("temperature", "penalty", "price_step")
-_RESULT, _KIND, _VERSION = "result.json", "gtoc9-stage", 1
 
 Run = Context[Gtoc9Settings]
 
 
-def _save(context: Run, content: Mapping[str, Any]) -> None:
-    write_document(context.folder / _RESULT, _KIND, _VERSION, content)
-
-
-def _load(folder: Path) -> dict[str, Any]:
-    return read_document(folder / _RESULT, _KIND, _VERSION)
-
-
 def _save_routes(context: Run, routes: np.ndarray, cost: float) -> None:
     missions = [{name: route[name][: route["count"]].tolist() for name in ("pieces", "days")} for route in routes]
-    _save(context, {"missions": missions})
+    context.save({"missions": missions})
     context.monitor.metrics({"estimated_score": cost, "missions": len(routes)})
 
 
-def _load_routes(folder: Path) -> np.ndarray:
-    missions = _load(folder)["missions"]
+def _load_routes(context: Run, stage: str) -> np.ndarray:
+    missions = context.load(stage)["missions"]
     routes = np.zeros(len(missions), ROUTE)
     for route, mission in zip(routes, missions, strict=True):
         route["count"] = count = len(mission["pieces"])
@@ -58,9 +45,7 @@ def _estimator(context: Run, name: EstimatorName) -> Estimator:
     settings, elements = context.settings, context.catalog.elements
     if (settings.pieces or 0) > len(elements):
         raise InputError(f"pieces is {settings.pieces}, but the catalogue has only {len(elements)}. Lower it.")
-    model = Model.load(context.model_folder(settings.model)) if name == "network" else None
-    if model is not None and model.task.name != "j2-leg":
-        raise InputError(f"model: {settings.model} was trained for {model.task.name}. Name a model of j2-leg.")
+    model = context.load_model(settings.model, "j2-leg") if name == "network" else None
     return Estimator(elements[: settings.pieces], settings.rules, model or name)
 
 
@@ -71,7 +56,7 @@ def count_missions(context: Run) -> None:
     if search.missions is not None and search.missions > most:
         raise InputError(f"search.missions is {search.missions}, but the pieces and the window allow {most}. Lower it.")
     if search.missions is not None or search.engine == "colony":
-        _save(context, {"missions": [search.missions]})
+        context.save({"missions": [search.missions]})
         return
     costs: dict[int, float] = {}
     best = min(max(round(estimator.pieces / _USUAL_PIECES_PER_MISSION), 1), most)
@@ -79,7 +64,7 @@ def count_missions(context: Run) -> None:
         costs[untried[0]] = _trial_cost(context, estimator, untried[0])
         best = min(costs, key=costs.__getitem__)
     close = costs.get(best - 1, math.inf) < costs[best] + _CLOSE_SHARE * estimator.rules.mission_meur
-    _save(context, {"missions": [best - 1, best] if close else [best]})
+    context.save({"missions": [best - 1, best] if close else [best]})
 
 
 def _trial_cost(context: Run, estimator: Estimator, missions: int) -> float:
@@ -100,30 +85,25 @@ def search_campaign(context: Run) -> None:
     search = context.settings.search
     estimator = _estimator(context, search.estimator)
     if search.engine == "colony":
-        walk = forage(CampaignColony(estimator), search.colony, **_running(context))
+        walk = forage(CampaignColony(estimator), search.colony, **context.engine_options())
         _save_routes(context, walk.state["routes"], walk.cost)
         return
-    problem = CampaignAnnealing(estimator, tuple(_load(context.folders["count"])["missions"]), search.replans)
-    chain = anneal(problem, search.anneal, **_running(context))[0]
+    problem = CampaignAnnealing(estimator, tuple(context.load("count")["missions"]), search.replans)
+    chain = anneal(problem, search.anneal, **context.engine_options())[0]
     _save_routes(context, chain.best["routes"], chain.best_cost)
-
-
-def _running(context: Run) -> dict[str, Any]:
-    checkpoint = context.folder / "checkpoint.npz"
-    return {"seed": context.seed, "checkpoint": checkpoint, "executor": context.executor, "monitor": context.monitor}
 
 
 def polish_campaign(context: Run) -> None:
     """Cool the campaign to a standstill, with a penalty that is the rules' own charge for a piece left."""
-    polish, routes = context.settings.polish, _load_routes(context.folders["search"])
+    polish, routes = context.settings.polish, _load_routes(context, "search")
     if not polish.moves:
-        _save(context, _load(context.folders["search"]))
+        context.save(context.load("search"))
         return
     estimator = _estimator(context, polish.estimator)
     penalty = (estimator.rules.left_meur,) * 2
     cooling = AnnealSettings(moves=polish.moves, batch=5000, temperature=(0.15, 0.003), penalty=penalty)
     problem = CampaignAnnealing(estimator, (len(routes),), final=True)
-    chain = anneal(problem, cooling, starts=[state_of(routes, estimator.pieces)], **_running(context))[0]
+    chain = anneal(problem, cooling, starts=[state_of(routes, estimator.pieces)], **context.engine_options())[0]
     _save_routes(context, chain.best["routes"], chain.best_cost)
 
 
@@ -138,11 +118,11 @@ def _without_doubles(routes: np.ndarray) -> np.ndarray:
 
 
 def retime_campaign(context: Run) -> None:
-    settings, routes = context.settings, _without_doubles(_load_routes(context.folders["polish"]))
+    settings, routes = context.settings, _without_doubles(_load_routes(context, "polish"))
     plan = retime(routes, context.catalog, settings.rules, settings.retime_reach, context.executor, context.monitor)
-    _save(context, plan.model_dump())
+    context.save(plan.model_dump())
     context.monitor.metrics({"estimated_score": plan.estimated_score})
 
 
 def retimed_plan(context: Run) -> Plan:
-    return Plan.model_validate(_load(context.folders["retime"]))
+    return Plan.model_validate(context.load("retime"))

@@ -1,16 +1,12 @@
 """The stages of a run that make the plan: layout, roots, forest and polish."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dynamics import InputError, read_document, write_document
 from search import Chain, anneal, forage, new_stream
-from surrogates import Model
 
 from .._interface import Context
 from ._colony import choose_targets
@@ -22,28 +18,27 @@ from ._roots import Roots, realise
 from ._settings import GtocxSettings
 from ._stars import Stars, choose_stars, find_neighbours
 
-_RESULT, _KIND, _VERSION = "result.json", "gtocx-stage", 1
-_CHECKPOINT = "checkpoint.npz"
-
 Run = Context[GtocxSettings]
 
 
 def lay_out(context: Run) -> None:
     """Anneal the courses of the ships from Sol, from several starts."""
-    chains = anneal(_layout_problem(context, _stars(context)), context.settings.layout.anneal, **_engine(context))
-    _save(context, {"genes": [chain.best["genes"].tolist() for chain in chains]})
+    chains = anneal(
+        _layout_problem(context, _stars(context)), context.settings.layout.anneal, **context.engine_options()
+    )
+    context.save({"genes": [chain.best["genes"].tolist() for chain in chains]})
     context.monitor.metrics({"strain": np.exp(chains[0].best_cost)})
 
 
 def find_roots(context: Run) -> None:
     """Thread the best layouts through real stars."""
     stars, settings = _stars(context), context.settings.roots
-    problem, layouts = _layout_problem(context, stars), _load(context, "layout")["genes"][: settings.layouts]
+    problem, layouts = _layout_problem(context, stars), context.load("layout")["genes"][: settings.layouts]
     job = partial(realise, stars, problem.reach, width=settings.width, shortlist=settings.shortlist)
     sketches = [problem.sketches(np.array(genes)) for genes in layouts]
     found = context.executor.map(job, sketches) if len(sketches) > 1 else map(job, sketches)
     roots = sorted(found, key=lambda each: each.strain)
-    _save(context, {"roots": [each.to_document() for each in roots]})
+    context.save({"roots": [each.to_document() for each in roots]})
     pods = sum(len(mother.pod_stars) for mother in roots[0].plan.mothers)
     context.monitor.metrics({"strain": roots[0].strain, "pods": pods})
 
@@ -54,33 +49,32 @@ def grow_forest(context: Run) -> None:
     if settings.engine == "colony":
         stars = _stars(context)
         linking = choose_targets(stars, _roots(context, stars)[0], settings.stars, context.executor.workers)
-        plan = linking.plan(forage(linking, settings.colony, **_engine(context)).state)
-        _save(context, {"roots": 0, "plan": plan.to_document(), "priced_stars": [], "prices": []})
+        plan = linking.plan(forage(linking, settings.colony, **context.engine_options()).state)
+        context.save({"roots": 0, "plan": plan.to_document(), "priced_stars": [], "prices": []})
         context.monitor.metrics({"ships": len(plan.targets)})
     else:
-        growth = replace(
-            _growth(context), estimator=settings.estimator, model=_model(context), expected_stars=settings.stars
-        )
-        _save_forest(context, growth, anneal(growth, settings.anneal, **_engine(context)))
+        model = context.load_model(context.settings.model, "galaxy-hop") if settings.estimator == "network" else None
+        growth = replace(_growth(context), estimator=settings.estimator, model=model, expected_stars=settings.stars)
+        _save_forest(context, growth, anneal(growth, settings.anneal, **context.engine_options()))
 
 
 def polish_forest(context: Run) -> None:
     """Cool the best forest until its hops keep their limits when they are shot exactly."""
-    growth, grown = replace(_growth(context), exact_above_km_s=EXACT_ABOVE_KM_S), _load(context, "forest")
+    growth, grown = replace(_growth(context), exact_above_km_s=EXACT_ABOVE_KM_S), context.load("forest")
     state, prices = growth.plant(stage_plan(context, "forest"), grown["roots"]), np.zeros(growth.constraints)
     prices[state["owners"][grown["priced_stars"]]] = grown["prices"]
     start = Chain(state, prices, new_stream(context.seed), state)
-    _save_forest(context, growth, anneal(growth, context.settings.polish, starts=[start], **_engine(context)))
+    _save_forest(context, growth, anneal(growth, context.settings.polish, starts=[start], **context.engine_options()))
 
 
 def stage_plan(context: Run, stage: str) -> Plan:
     """Return the plan that a stage has left."""
-    return Plan.from_document(_load(context, stage)["plan"], context.folders[stage], len(context.catalog) - 1)
+    return Plan.from_document(context.load(stage)["plan"], context.folders[stage], len(context.catalog) - 1)
 
 
 def stage_estimate(context: Run, stage: str) -> float:
     """Return the score that it expected."""
-    return float(_load(context, stage)["estimated_score"])
+    return float(context.load(stage)["estimated_score"])
 
 
 def _save_forest(context: Run, growth: Growth, chains: list[Chain]) -> None:
@@ -89,7 +83,7 @@ def _save_forest(context: Run, growth: Growth, chains: list[Chain]) -> None:
     result: dict[str, Any] = {"estimated_score": -best.cost, "roots": int(best.state["roots"][0])}
     priced = np.flatnonzero(best.prices)
     result |= {"priced_stars": best.state["nodes"]["star"][priced].tolist(), "prices": best.prices[priced].tolist()}
-    _save(context, {**result, "plan": growth.harvest(best.state).to_document()})
+    context.save({**result, "plan": growth.harvest(best.state).to_document()})
     context.monitor.metrics({"estimated_score": -best.cost})
 
 
@@ -102,32 +96,9 @@ def _layout_problem(context: Run, stars: Stars) -> LayoutProblem:
 
 
 def _roots(context: Run, stars: Stars) -> list[Roots]:
-    return [Roots.from_document(each, context.folders["roots"], stars) for each in _load(context, "roots")["roots"]]
+    return [Roots.from_document(each, context.folders["roots"], stars) for each in context.load("roots")["roots"]]
 
 
 def _growth(context: Run) -> Growth:
     stars = _stars(context)
     return Growth(stars, find_neighbours(stars.orbits, context.executor.workers), _roots(context, stars))
-
-
-def _model(context: Run) -> Model | None:
-    if context.settings.forest.estimator != "network":
-        return None
-    model = Model.load(context.model_folder(context.settings.model))
-    if model.task.name != "galaxy-hop":
-        raise InputError(f"model: {context.settings.model} was trained for {model.task.name}. Name one of galaxy-hop.")
-    return model
-
-
-def _engine(context: Run) -> dict[str, Any]:
-    checkpoint = context.folder / _CHECKPOINT
-    return {"seed": context.seed, "checkpoint": checkpoint, "executor": context.executor, "monitor": context.monitor}
-
-
-def _save(context: Run, content: Mapping[str, Any]) -> None:
-    write_document(context.folder / _RESULT, _KIND, _VERSION, content)
-
-
-def _load(context: Run, stage: str) -> dict[str, Any]:
-    folder: Path = context.folders[stage]
-    return read_document(folder / _RESULT, _KIND, _VERSION)

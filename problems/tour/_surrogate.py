@@ -10,7 +10,7 @@ import pandas as pd
 
 import datagen
 import surrogates
-from dynamics import Floats, InputError, Ints, atomic_path
+from dynamics import Floats, Ints, atomic_path
 from search import Nodes
 from surrogates import Model
 
@@ -87,10 +87,7 @@ def _within_domain(model: Model, cases: Floats) -> Floats:
 
 def _candidates(context: Context[TourSettings], task: str) -> Iterator[tuple[str, Model]]:
     if given := context.settings.surrogate.model:
-        model = Model.load(context.model_folder(given))
-        if model.task.name != task:
-            raise InputError(f"surrogate.model: {given} estimates {model.task.name}, but this mission needs {task}.")
-        yield f"model {given}", model
+        yield f"model {given}", context.load_model(given, task)
     yield f"pretrained {task} model", Model.load(task)
 
 
