@@ -1,5 +1,6 @@
 """Which catalogue a command uses, and fetching the real one."""
 
+import hashlib
 import http.client
 import logging
 import urllib.request
@@ -9,13 +10,14 @@ from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from datagen import Monitor
-from dynamics import Catalog, InputError, atomic_path, cache_folder
+from dynamics import Catalog, InputError, atomic_path, cache_folder, read_bytes
 from problems import Problem, Source, get_problem
 
 from ._config import Config
 from ._digest import digest_input, digest_path
 
 MAX_DOWNLOAD_BYTES = 256 * 2**20
+_MAX_REAL_BYTES = 32 * 2**20
 _TIMEOUT_S = 15.0
 _ROWS_NAMED = 5
 
@@ -66,9 +68,17 @@ def choose_catalog(config: Config, out: Path, monitor: Monitor) -> CatalogFile:
         raise InputError(f"{path}: there is no such catalogue file. Check the path.")
     monitor.say(f"Using the {'' if given else 'fetched '}catalogue {path}.")
     digest, source = digest_input(path), problem.source
-    if source and digest in (source.sha256, source.unpacked_sha256):
+    if source and {digest, _unpacked_digest(path)} & {source.sha256, source.unpacked_sha256 or source.sha256}:
         return CatalogFile(path, "real", source.sha256)
     return CatalogFile(path, "own", digest)
+
+
+def _unpacked_digest(path: Path) -> str | None:
+    """The real catalogue may come packed in any way. None of them is large."""
+    try:
+        return hashlib.sha256(read_bytes(path, _MAX_REAL_BYTES)).hexdigest()
+    except InputError:
+        return None
 
 
 def load_catalog(problem: Problem[Any], path: Path, epoch: float | str | None) -> Catalog:

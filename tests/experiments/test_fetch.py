@@ -1,5 +1,7 @@
 import hashlib
 import http.server
+import json
+import lzma
 import socket
 import threading
 from functools import partial
@@ -34,6 +36,12 @@ def test_a_fetched_catalogue_is_kept_and_becomes_the_default(served):
     assert f"fetched catalogue {cached}" in call("run", TOY, "--until", "survey").stderr
     cached.write_text("scribble")
     assert "damaged" in call("run", TOY).stderr
+
+
+def test_the_real_catalogue_is_known_in_any_packing(served):
+    Path("packed.csv.xz").write_bytes(lzma.compress(served.read_bytes()))
+    assert call("run", TOY, "--catalog", "packed.csv.xz", "--out", "packed").exit_code == 0
+    assert json.loads(Path("packed/run.json").read_text())["catalog"]["kind"] == "real"
 
 
 def test_a_file_with_another_checksum_is_not_kept(served, tmp_path):
