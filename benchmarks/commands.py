@@ -38,7 +38,9 @@ def measure(*arguments: object) -> Cost:
 
 def write_cases(count: int) -> Path:
     task, path = get_task("ring-transfer"), Path(f"cases-{count}.csv")
-    task.sample(np.random.default_rng(0), count, task.ranges, None)[list(task.inputs)].round(6).to_csv(path, index=False)
+    task.sample(np.random.default_rng(0), count, task.ranges, None)[list(task.inputs)].round(6).to_csv(
+        path, index=False
+    )
     return path
 
 

@@ -75,8 +75,8 @@ class GalaxyHop(Task):
         radii, tof = inputs[:, [0, 4]], inputs[:, 9]
         inside = ((radii >= GALAXY_RADII_KPC[0]) & (radii <= GALAXY_RADII_KPC[1])).all(axis=1)
         faults = {
-            "radius-outside-2-to-32-kpc": ~inside,
-            "inclination-outside-0-to-180-deg": (np.abs(inputs[:, [1, 5]] - 90.0) > 90.0).any(axis=1),
+            "radius-outside-2-to-32-kpc": np.asarray(~inside),
+            "inclination-outside-0-to-180-deg": np.asarray((np.abs(inputs[:, [1, 5]] - 90.0) > 90.0).any(axis=1)),
             "tof-outside-1-to-90-myr": (tof < _SHORTEST_MYR) | (tof > _LONGEST_MYR),
             "departure-beyond-10000-myr": np.abs(inputs[:, 8]) > 1e4,
             "longer-than-2-radians-of-rotation": tof * _rates(radii.min(axis=1).clip(2, 32)) > _MAX_TURN_RAD,
@@ -128,7 +128,7 @@ def _least_tof(origin: _State, target: Floats, departure: float, known_myr: floa
     """Scan upwards to the first time that keeps the limits, and bisect. The formula spares most of the shooting."""
     low = high = _SHORTEST_MYR
     while high < known_myr:
-        estimate, fits = _cost(origin, target, departure, high, np.bool_(False))
+        estimate, fits = _cost(origin, target, departure, high, np.bool_(False))  # type: ignore[arg-type]
         if exact and estimate < 1.25 * _TOTAL_KM_S:
             fits = _cost(origin, target, departure, high, exact)[1]
         if fits:

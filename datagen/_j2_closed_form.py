@@ -54,7 +54,7 @@ def plane_cost_squared(gap_turns: float, turn_speed: float, leverage: float, alo
     share = detour / (_ONE + leverage * leverage)
     # The drift is not linear in a and i: a detour that speeds it up gains more than one that slows it.
     bend = min(max(math.copysign(share, gap) * curvature, -_MOST_BEND), _MOST_BEND)
-    return (along * along + excess * excess - detour * share) * (_ONE + bend + bend)
+    return (along * along + excess * excess - detour * share) * (_ONE + bend + bend)  # type: ignore[operator]
 
 
 @kernel(fast=True, inline=True, allocates=False)
@@ -69,7 +69,7 @@ def closed_form(terms: Floats, midway_day: float, tof_days: float) -> float:
 
 
 @kernel(fast=True, allocates=False)
-def add_closed_forms(terms: Floats, outbound: bool, midway_day: float, tof_days: float, totals: Floats) -> None:
+def add_closed_forms(terms: np.ndarray, outbound: bool, midway_day: float, tof_days: float, totals: np.ndarray) -> None:
     """Add to `totals` the Δv (m/s) from one orbit to each of many, or back, averaged over the turning of the apses.
 
     Args:

@@ -76,15 +76,15 @@ class J2Leg(Task):
         return pd.DataFrame({"delta_v_m_s": delta_v, "status": status})
 
     def features(self, inputs: Floats) -> Floats:
-        return features_of(np.require(inputs, float, "CW"))
+        return features_of(np.require(inputs, float, ["C", "W"]))
 
     def baseline(self, inputs: Floats) -> Floats:
         """The closed form."""
-        return closed_forms_of(np.require(inputs, float, "CW"))[:, None]
+        return closed_forms_of(np.require(inputs, float, ["C", "W"]))[:, None]
 
     def linear(self, inputs: Floats) -> Floats:
         """Estimate with the linear model, shape (n, 1)."""
-        return linear_estimates_of(np.require(inputs, float, "CW"))[:, None]
+        return linear_estimates_of(np.require(inputs, float, ["C", "W"]))[:, None]
 
     def encode(self, inputs: Floats, outputs: Floats) -> Floats:
         """Return the logarithm of the ratio to the closed form, so that errors count as relative."""
@@ -96,7 +96,7 @@ class J2Leg(Task):
 
 def _draw_orbits(rng: np.random.Generator, count: int, ranges: Ranges, catalog: Catalog | None) -> Floats:
     """Return the six elements, then the body's number. The angles are drawn even for a catalogue's bodies."""
-    shapes, bodies = draw(rng, count, ranges)[["a_km", "e", "i_deg"]].to_numpy(), np.zeros(count)
+    shapes, bodies = draw(rng, count, ranges)[["a_km", "e", "i_deg"]].to_numpy(), np.zeros(count, np.int64)
     if catalog is not None:
         low, high = ranges["a_km"]
         bodies = rng.choice(bodies_within(catalog, {**ranges, "a_au": (low / AU_KM, high / AU_KM)}), count)

@@ -141,9 +141,7 @@ def ephemeris_rates(elements: Elements) -> Vector:
 
 
 @kernel(inline=True)
-def regular_elements(
-    a_km: float, e: float, i_deg: float, node_deg: float, argp_deg: float, m_deg: float
-) -> Elements:
+def regular_elements(a_km: float, e: float, i_deg: float, node_deg: float, argp_deg: float, m_deg: float) -> Elements:
     """Return classical elements in this module's form."""
     argp, tilt, node = math.radians(argp_deg), math.radians(i_deg), math.radians(node_deg)
     return a_km, e * math.cos(argp), e * math.sin(argp), tilt, node, argp + math.radians(m_deg)

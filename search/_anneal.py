@@ -165,7 +165,7 @@ def _save(path: Path, job: str, population: _Population) -> None:
 def _load(path: Path, job: str) -> _Population:
     facts, states = load_checkpoint(path, job)
     chains = [
-        Chain(state=states[f"state{number}"], best=states[f"best{number}"], **states[f"chain{number}"], **each)
+        Chain(state=states[f"state{number}"], best=states[f"best{number}"], **(each | states[f"chain{number}"]))
         for number, each in enumerate(facts["chains"])
     ]
     return _Population(chains[: facts["running"]], chains[facts["running"] :], facts["round"], facts["moves"])

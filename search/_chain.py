@@ -47,15 +47,15 @@ class Reading:
 
 
 class AnnealProblem(Protocol):
-    """A solution held in named arrays, and compiled moves on it. Several threads call the methods at once.
+    """A solution held in named arrays, and compiled moves on it. Several threads call the methods at once."""
 
-    Attributes:
-        constraints: The number of priced constraints.
-        least_price: Zero if they are limits, minus infinity if they are equalities.
-    """
+    @property
+    def constraints(self) -> int:
+        """The number of priced constraints."""
 
-    constraints: int
-    least_price: float
+    @property
+    def least_price(self) -> float:
+        """Zero if they are limits, minus infinity if they are equalities."""
 
     def start(self, stream: Stream, chain: int) -> State:
         """Return the first state of the chain with this number."""

@@ -12,7 +12,7 @@ Stream = NDArray[np.uint64]
 
 def new_stream(*seeds: int) -> Stream:
     """Return a stream of its own for each tuple of seeds."""
-    return np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+    return np.random.SeedSequence(seeds).generate_state(1, np.uint64).astype(np.uint64)
 
 
 @kernel(inline=True)

@@ -55,13 +55,11 @@ class Walk:
 
 
 class ColonyProblem(Protocol):
-    """A solution built by a run of choices, each with a numbered trail. Several threads call `walk` at once.
+    """A solution built by a run of choices, each with a numbered trail. Several threads call `walk` at once."""
 
-    Attributes:
-        trails: The number of trails.
-    """
-
-    trails: int
+    @property
+    def trails(self) -> int:
+        """The number of trails."""
 
     def walk(self, pheromone: Floats, greed: float, stream: Stream) -> Walk:
         """Build a solution, making each choice with a weight of `pheromone[trail] * heuristic ** greed`."""

@@ -35,8 +35,8 @@ class Cloud(NamedTuple):
         rows: The same with the last two axes swapped, and the targets padded to fill SIMD registers.
     """
 
-    pairs: Floats
-    rows: Floats
+    pairs: np.ndarray
+    rows: np.ndarray
     limits: Limits
 
 

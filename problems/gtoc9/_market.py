@@ -34,9 +34,9 @@ class Market(NamedTuple):
     penalties: Floats
     temperature: float
     visits: Ints
-    offers: Floats
-    noise: Floats
-    scores: Floats
+    offers: np.ndarray
+    noise: np.ndarray
+    scores: np.ndarray
 
     @classmethod
     def of(cls, routes: np.ndarray, cloud: Cloud, heat: Heat, hardness: Floats) -> Self:
@@ -90,15 +90,17 @@ def choose_piece(
 
 
 @kernel(fast=True, allocates=False)
-def _cheapest(delta_v: Floats, slope: float, offers: Floats, temperature: float, noise: Floats) -> int:
+def _cheapest(
+    delta_v: np.ndarray, slope: np.float32, offers: np.ndarray, temperature: np.float32, noise: np.ndarray
+) -> int:
     least = np.int32(NO_KEY)
     for piece in range(len(delta_v)):
         least = min(least, sort_key(slope * delta_v[piece] + offers[piece] - temperature * noise[piece], piece))
-    return least % MAX_PIECES if least < NO_KEY else -1
+    return int(least % MAX_PIECES) if least < NO_KEY else -1
 
 
 @kernel(fast=True, inline=True, allocates=False)
-def sort_key(score: float, tag: int) -> np.int32:
+def sort_key(score: float | np.float32, tag: int) -> np.int32:
     """Round a score, and put a tag under `MAX_PIECES` in its low bits: a search for the least integer vectorises."""
     score = score if score < _SCORE_LIMIT else _SCORE_LIMIT
     score = score if score > -_SCORE_LIMIT else -_SCORE_LIMIT

@@ -116,7 +116,7 @@ def retime(
     table, elements = _Timetable.of(routes, rules), catalog.elements
     passes = [(step, True) for step in _AVERAGED_STEPS_DAYS] + [(step, False) for step in _PHASED_STEPS_DAYS]
     for done, (step, averaged) in enumerate(passes if reach else [], 1):
-        offsets = step * np.arange(-reach, reach + 1)
+        offsets = np.arange(-reach, reach + 1, dtype=np.float64) * step
         missions = map(table.only, table.groups())
         legs: list[Floats | None] = []
         for tables in executor.map(partial(_leg_tables, elements, offsets, averaged), missions, threads=True):

@@ -100,7 +100,7 @@ class _Checker:
         yield from self._mass_faults(lines, arrivals)
         lowest = np.minimum(_periapses_m(before), _periapses_m(after))
         for at in np.flatnonzero(~(lowest >= LEAST_PERIAPSIS_M)):
-            yield at, f"the periapsis is {lowest[at]:.0f} m, under {LEAST_PERIAPSIS_M:.0f} (rule 11)"
+            yield int(at), f"the periapsis is {lowest[at]:.0f} m, under {LEAST_PERIAPSIS_M:.0f} (rule 11)"
 
     def _layout_faults(self, lines: Floats) -> Faults:
         ids, at = [int(piece) for piece in lines[:, ID]], 0
@@ -116,8 +116,10 @@ class _Checker:
     def _epoch_faults(self, lines: Floats) -> Faults:
         epochs = lines[:, EPOCH]
         outside = (epochs < self.rules.first_mjd2000) | (epochs > self.rules.last_mjd2000)
-        yield from ((at, "the epoch is outside the window (rule 1)") for at in np.flatnonzero(outside))
-        yield from ((at + 1, "the epoch does not increase (rule 1)") for at in np.flatnonzero(np.diff(epochs) <= 0.0))
+        yield from ((int(at), "the epoch is outside the window (rule 1)") for at in np.flatnonzero(outside))
+        yield from (
+            (int(at) + 1, "the epoch does not increase (rule 1)") for at in np.flatnonzero(np.diff(epochs) <= 0.0)
+        )
 
     def _leg_faults(self, epochs: Floats, arrivals: np.ndarray) -> Faults:
         for at in arrivals:
@@ -134,7 +136,7 @@ class _Checker:
         expected = masses[:-1] * np.exp(-np.linalg.norm(lines[:-1, IMPULSE], axis=1) / rules.exhaust_m_s)
         expected[arrivals] -= rules.package_kg
         for at in np.flatnonzero(~(np.abs(masses[1:] - expected) <= MASS_TOLERANCE_KG)):
-            yield at + 1, f"the mass should be {expected[at]:.17g} kg (rule 9)"
+            yield int(at) + 1, f"the mass should be {expected[at]:.17g} kg (rule 9)"
         most = rules.dry_kg + rules.package_kg * len(arrivals) + rules.propellant_kg
         if masses[0] > most + MASS_TOLERANCE_KG:
             yield 0, f"the launch mass is {masses[0]:.9g} kg, over {most:g} (rule 10)"

@@ -3,7 +3,7 @@
 Each edit first saves the nodes that it changes, so that a move is any sequence of edits, judged and undone as one.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from dynamics import kernel
 
 from ._rules import SETTLERS, TARGET_SHARES
 
-Nodes = np.ndarray
-# One element of an array of NODE or BOOK, which numba passes as a pointer.
-Node = Book = Any
+# Arrays of NODE, and single elements of NODE or BOOK, which numba passes as pointers and reads by attribute.
+Nodes: TypeAlias = Any
+Node: TypeAlias = Any
+Book: TypeAlias = Any
+# Without this cast numba compiles a callee again for each literal, and for each width of integer.
+as_int: Any = np.int64
 
 MAX_STARS = 12_000
 NOBODY = -1
@@ -80,34 +83,34 @@ def save(nodes: Nodes, book: Book, index: int, edit: int) -> None:
 def _disturb(nodes: Nodes, book: Book, index: int, edit: int) -> None:
     save(nodes, book, index, edit)
     for slot in range(nodes[index].child_count):
-        save(nodes, book, np.int64(nodes[index].children[slot]), edit)
+        save(nodes, book, as_int(nodes[index].children[slot]), edit)
 
 
 @kernel(allocates=False)
 def set_star(nodes: Nodes, book: Book, index: int, star: int) -> None:
-    _disturb(nodes, book, index, np.int64(REROUTED))
+    _disturb(nodes, book, index, as_int(REROUTED))
     nodes[index].star, nodes[index].placed = star, np.nan
 
 
 @kernel(allocates=False)
 def set_epoch(nodes: Nodes, book: Book, index: int, epoch_myr: float) -> None:
-    _disturb(nodes, book, index, np.int64(RETIMED))
+    _disturb(nodes, book, index, as_int(RETIMED))
     nodes[index].epoch = epoch_myr
 
 
 @kernel(allocates=False)
 def set_parent(nodes: Nodes, book: Book, index: int, parent: int) -> None:
     """Move a node, with its subtree, to a parent that has a ship to spare, or to `NOBODY`."""
-    save(nodes, book, index, np.int64(REROUTED))
+    save(nodes, book, index, as_int(REROUTED))
     if nodes[index].parent != NOBODY:
-        save(nodes, book, np.int64(nodes[index].parent), np.int64(SAVED))
+        save(nodes, book, as_int(nodes[index].parent), as_int(SAVED))
         former = nodes[nodes[index].parent]
         former.child_count -= 1
         for slot in range(former.child_count):
             if former.children[slot] == index:
                 former.children[slot] = former.children[former.child_count]
     if parent != NOBODY:
-        save(nodes, book, parent, np.int64(SAVED))
+        save(nodes, book, parent, as_int(SAVED))
         nodes[parent].children[nodes[parent].child_count] = index
         nodes[parent].child_count += 1
     nodes[index].parent = parent
@@ -130,7 +133,7 @@ def create(nodes: Nodes, book: Book, star: int, epoch_myr: float, rate: float, p
 @kernel(allocates=False)
 def remove(nodes: Nodes, book: Book, index: int) -> None:
     """Take out a leaf."""
-    set_parent(nodes, book, index, np.int64(NOBODY))
+    set_parent(nodes, book, index, as_int(NOBODY))
     nodes[index].star = EMPTIED
 
 

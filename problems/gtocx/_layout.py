@@ -173,7 +173,7 @@ def _shake(
     course, stops, track = np.zeros(COURSE_SIZE), np.zeros(STOPS), np.zeros((STOPS, TRACK_COLUMNS))
     trial, trial_prices = np.zeros(_GENES), np.zeros(len(prices))
     changed, capacity = np.zeros((RINGS, SECTORS)), np.zeros((RINGS, SECTORS))
-    _fill_capacity(room, spare, np.int64(0), spare[0], capacity)
+    _fill_capacity(room, spare, np.int64(0), spare[0], capacity)  # type: ignore[arg-type]
     strain = relax(capacity, prices, math.inf)
     for _ in range(moves):
         ship = below(stream, SHIPS + MOTHERS) % SHIPS

@@ -114,7 +114,7 @@ class Threader:
         order = np.argsort(efforts + self.stars.height_kpc[rows] ** 2)
         order = order[(apart & (efforts < _MAX_EFFORT))[order]]
         wished = [order[np.abs(epochs[order] - wish) < _WISH_WINDOW_MYR][:shortlist] for wish in thread.wishes_myr]
-        return [(int(rows[at]), epochs[at]) for at in np.concatenate([order[:shortlist], *wished])]
+        return [(int(rows[at]), float(epochs[at])) for at in np.concatenate([order[:shortlist], *wished])]
 
     def _effort(self, thread: _Thread, passes: Floats) -> Floats:
         """The squared change of course that closes each miss and keeps the earlier hits, to first order."""

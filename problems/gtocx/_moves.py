@@ -7,7 +7,7 @@ import numpy as np
 from dynamics import Floats, kernel
 from search import Stream, below, tolerated_rise, uniform
 
-from ._forest import NOBODY, Book, Nodes, create, keep, loosen, remove, set_epoch, set_parent, set_star, undo
+from ._forest import NOBODY, Book, Nodes, as_int, create, keep, loosen, remove, set_epoch, set_parent, set_star, undo
 from ._hops import Network, longest_hop
 from ._judge import FAST_ARRIVAL, judge
 from ._rules import END_MYR, SETTLERS, WAIT_MYR
@@ -86,7 +86,7 @@ def _star_near(nodes: Nodes, neighbours: Neighbours, index: int, epoch_myr: floa
     star = neighbours[nodes[index].star, era, int(NEIGHBOURS * uniform(stream) * (0.5 + 0.5 * uniform(stream)))]
     if uniform(stream) < 0.15:
         star = neighbours[star, era, below(stream, NEIGHBOURS)]
-    return np.int64(star)
+    return as_int(star)
 
 
 @kernel(allocates=False)
@@ -97,13 +97,13 @@ def _replace(nodes: Nodes, book: Book, owners: np.ndarray, neighbours: Neighbour
     if choice < (0.15 if node.child_count else 0.6):
         guide = node.parent
     elif choice > 0.8 and node.child_count:
-        guide = node.children[below(stream, np.int64(node.child_count))]
+        guide = node.children[below(stream, as_int(node.child_count))]
     star = _star_near(nodes, neighbours, guide, node.epoch - 3.0, stream)
-    other = np.int64(owners[star])
+    other = as_int(owners[star])
     if other == index or (other != NOBODY and nodes[other].parent == NOBODY):
         return False
     if other != NOBODY:
-        set_star(nodes, book, other, np.int64(node.star))
+        set_star(nodes, book, other, as_int(node.star))
         loosen(nodes, book, other)
     set_star(nodes, book, index, star)
     loosen(nodes, book, index)
@@ -121,7 +121,7 @@ def _redirect_fast_ship(
     set_star(nodes, book, index, star)
     set_epoch(nodes, book, index, stars[star, FAST_ARRIVAL])
     for slot in range(nodes[index].child_count):
-        loosen(nodes, book, np.int64(nodes[index].children[slot]))
+        loosen(nodes, book, as_int(nodes[index].children[slot]))
     return True
 
 
@@ -145,20 +145,20 @@ def _add(nodes: Nodes, book: Book, owners: np.ndarray, neighbours: Neighbours, i
 @kernel(allocates=False)
 def _delete(nodes: Nodes, book: Book, index: int, stream: Stream) -> bool:
     """Give up a star. One of its children takes its place, and the others go to that one or to the parent."""
-    node, parent = nodes[index], np.int64(nodes[index].parent)
+    node, parent = nodes[index], as_int(nodes[index].parent)
     if not node.child_count:
         remove(nodes, book, index)
         loosen(nodes, book, parent)
         return True
-    heir = np.int64(node.children[below(stream, np.int64(node.child_count))])
-    set_parent(nodes, book, index, np.int64(NOBODY))
+    heir = as_int(node.children[below(stream, as_int(node.child_count))])
+    set_parent(nodes, book, index, as_int(NOBODY))
     set_parent(nodes, book, heir, parent)
     nodes[heir].penalty = node.penalty
     while node.child_count:
         host = heir if nodes[heir].child_count < SETTLERS else parent
         if nodes[host].child_count == SETTLERS:
             return False
-        set_parent(nodes, book, np.int64(node.children[0]), host)
+        set_parent(nodes, book, as_int(node.children[0]), host)
     remove(nodes, book, index)
     loosen(nodes, book, heir)
     return True
@@ -167,21 +167,21 @@ def _delete(nodes: Nodes, book: Book, index: int, stream: Stream) -> bool:
 @kernel(allocates=False)
 def _reparent(nodes: Nodes, book: Book, owners: np.ndarray, neighbours: Neighbours, index: int, stream: Stream) -> bool:
     """Send a node's ship from another star nearby, which may give up one of its own children in exchange."""
-    node, former, host = nodes[index], np.int64(nodes[index].parent), np.int64(NOBODY)
+    node, former, host = nodes[index], as_int(nodes[index].parent), as_int(NOBODY)
     for _ in range(6):
-        host = np.int64(owners[_star_near(nodes, neighbours, index, node.epoch - 3.0, stream)])
+        host = as_int(owners[_star_near(nodes, neighbours, index, node.epoch - 3.0, stream)])
         if host != NOBODY:
             break
     else:
         return False
     while nodes[host].parent != NOBODY and uniform(stream) < (0.85 if nodes[host].epoch > node.epoch - 4.0 else 0.2):
-        host = np.int64(nodes[host].parent)
+        host = as_int(nodes[host].parent)
     if host == index or host == former:  # noqa: SIM109
         return False
-    set_parent(nodes, book, index, np.int64(NOBODY))
-    siblings = np.int64(nodes[host].child_count)
+    set_parent(nodes, book, index, as_int(NOBODY))
+    siblings = as_int(nodes[host].child_count)
     if siblings == SETTLERS or (siblings > 0 and uniform(stream) < 0.15):
-        exchanged = np.int64(nodes[host].children[below(stream, siblings)])
+        exchanged = as_int(nodes[host].children[below(stream, siblings)])
         set_parent(nodes, book, exchanged, former)
         loosen(nodes, book, exchanged)
     set_parent(nodes, book, index, host)
@@ -195,7 +195,7 @@ def _reparent(nodes: Nodes, book: Book, owners: np.ndarray, neighbours: Neighbou
 def _retime(nodes: Nodes, book: Book, index: int, stream: Stream) -> bool:
     """Settle a star at another epoch: a random one close by, or the best by the model of its hops."""
     if not nodes[index].child_count and nodes[index].epoch == END_MYR:
-        index = np.int64(nodes[index].parent)
+        index = as_int(nodes[index].parent)
         if nodes[index].parent == NOBODY:
             return False
     if uniform(stream) < 0.5:
@@ -209,7 +209,7 @@ def _retime(nodes: Nodes, book: Book, index: int, stream: Stream) -> bool:
 @kernel(allocates=False)
 def _insert(nodes: Nodes, book: Book, owners: np.ndarray, neighbours: Neighbours, index: int, stream: Stream) -> bool:
     """Settle a new star on the way to a node, and perhaps to some of its siblings."""
-    node, parent = nodes[index], np.int64(nodes[index].parent)
+    node, parent = nodes[index], as_int(nodes[index].parent)
     epoch = nodes[parent].epoch + (0.3 + 0.4 * uniform(stream)) * (node.epoch - nodes[parent].epoch)
     star = _star_near(nodes, neighbours, index if uniform(stream) < 0.6 else parent, epoch, stream)
     middle = create(nodes, book, star, epoch, node.rate, 2.0 * node.penalty) if owners[star] == NOBODY else NOBODY
@@ -217,8 +217,8 @@ def _insert(nodes: Nodes, book: Book, owners: np.ndarray, neighbours: Neighbours
         return False
     set_parent(nodes, book, index, middle)
     while nodes[parent].child_count and uniform(stream) < 0.4:
-        sibling = nodes[parent].children[below(stream, np.int64(nodes[parent].child_count))]
-        set_parent(nodes, book, np.int64(sibling), middle)
+        sibling = nodes[parent].children[below(stream, as_int(nodes[parent].child_count))]
+        set_parent(nodes, book, as_int(sibling), middle)
     set_parent(nodes, book, middle, parent)
     loosen(nodes, book, middle)
     loosen(nodes, book, index)

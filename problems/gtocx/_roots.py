@@ -67,7 +67,7 @@ def realise(stars: Stars, reach: Reach, sketches: Sequence[Sketch], width: int, 
         own[[*taken, *targets]] = math.inf
         arrivals, others = np.minimum(arrivals, own), fronts.sum(axis=0)
         flattest = sorted(np.flatnonzero(own < math.inf), key=lambda star: stars.height_kpc[star])[:_FAST_SHORTLIST]
-        choices = {int(star): _front(stars, reach, star, own[star]) for star in flattest}
+        choices = {int(star): _front(stars, reach, int(star), own[star]) for star in flattest}
         if choices:
             targets.append(min((reach.strain(others + front), star) for star, front in choices.items())[1])
             fronts[ship] = choices[targets[-1]]

@@ -47,7 +47,7 @@ def knot_counts(positions: Floats) -> Floats:
     """Return how many of the stars at these `knot_positions` each knot holds."""
     beyond, knots = np.modf(positions.ravel())
     lower, size = knots.astype(int), len(TARGET_SHARES)
-    return np.bincount(lower, 1.0 - beyond, size) + np.bincount(lower + 1, beyond, size)
+    return (np.bincount(lower, 1.0 - beyond, size) + np.bincount(lower + 1, beyond, size)).astype(float)
 
 
 def spread_errors(counts: Floats, stars: float) -> tuple[float, float]:
