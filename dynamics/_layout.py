@@ -35,7 +35,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
     """Choose the delimiter that gives a header as wide as the rows below it, and then the most numbers."""
     layouts = [_layout(lines, delimiter) for delimiter in _DELIMITERS]
     most = max(layout.digits for layout in layouts)
-    return max(layouts, key=lambda it: (bool(it.names) and 2 * it.digits >= most, it.digits, it.width > 1))
+    # A row of numbers between commas passes for one number, so a header that splits counts for more than digits do.
+    return max(layouts, key=lambda it: (min(len(it.names), 2) * (2 * it.digits >= most), it.digits, it.width > 1))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

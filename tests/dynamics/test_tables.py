@@ -100,6 +100,12 @@ def test_a_missing_column_suggests_the_near_one(saved):
         numeric_columns(read_table(saved("x,mas_kg\n1,2\n")), ["x", "mass_kg"])
 
 
+def test_words_in_a_cell_cost_only_their_row(saved):
+    table = read_table(saved("ship,body,mjd\n1,0,about 95957.5\n1,74,96463.25\n"))
+    values, status = numeric_columns(table, ["ship", "body", "mjd"])
+    assert status[0] != "ok" and values[1].tolist() == [1, 74, 96463.25]
+
+
 @pytest.mark.parametrize("header", ["x,x", "X,x ", "X,[X]"])
 def test_two_columns_of_one_name_are_never_merged(saved, header):
     table = read_table(saved(f"{header}\n1,2\n"))
