@@ -76,8 +76,8 @@ class Sweep:
         if len(frontier):
             self._history.append((float(frontier.time.mean()), float(frontier.score.mean())))
         if settings.niche == "root":
-            return frontier, Standing(_leads(rank[kept], niches[kept], settings.per_niche), pace)
-        return frontier, Standing(_leads(rank[kept], np.zeros_like(kept), settings.width), pace)
+            return frontier, _standing(rank[kept], niches[kept], settings.per_niche, pace)
+        return frontier, _standing(rank[kept], np.zeros_like(kept), settings.width, pace)
 
     def _pace(self, rivals: Nodes) -> float:
         """How fast the kept nodes have gained of late; at first, how fast these have since the start."""
@@ -88,7 +88,8 @@ class Sweep:
 
     def _expand(self, frontier: Nodes, standing: Standing, first: int, pool: ThreadPoolExecutor, workers: int) -> Nodes:
         def children_of(start: int, end: int) -> Nodes:
-            children = self._problem.expand(frontier[start:end], Standing(standing.lead[start:end], standing.pace))
+            own = Standing(standing.lead[start:end], standing.lag[start:end], standing.pace)
+            children = self._problem.expand(frontier[start:end], own)
             children.rows[:, PARENT] += first + start
             return children
 
@@ -108,8 +109,9 @@ class Sweep:
             self._finalists = [self._best(Nodes.concatenate(self._finalists))]
 
 
-def _leads(rank: Floats, groups: Ints, room: int) -> Floats:
-    """Each rank above the least of its group, or infinity where the group had room to spare."""
-    least = np.empty(groups.max(initial=0) + 1)
-    least[groups] = rank  # `rank` falls, so the last write is the least.
-    return np.where(np.bincount(groups)[groups] < room, np.inf, rank - least[groups])
+def _standing(rank: Floats, groups: Ints, room: int, pace: float) -> Standing:
+    """Compare each rank with those of its group. `rank` falls, so the last write of a group is its least."""
+    least, greatest = np.empty((2, groups.max(initial=0) + 1))
+    least[groups], greatest[groups[::-1]] = rank, rank[::-1]
+    lead = np.where(np.bincount(groups)[groups] < room, np.inf, rank - least[groups])
+    return Standing(lead, greatest[groups] - rank, pace)

@@ -87,10 +87,12 @@ class Standing:
     Attributes:
         lead: Shape (n,): how far each node ranks above the last of its rivals that was kept; infinite if
             there was room for more.
+        lag: Shape (n,): how far it ranks below the first.
         pace: The score that a path must gain in a unit of time to keep up.
     """
 
     lead: Floats
+    lag: Floats
     pace: float
 
 

@@ -136,7 +136,7 @@ def _expand(search: RouteSearch, ships: Nodes, pace: float) -> _Expansion:
     parts = []
     for first in range(0, len(ships), _CHUNK):
         chunk = ships[first : first + _CHUNK]
-        children = search.expand(chunk, Standing(np.full(len(chunk), np.inf), pace))
+        children = search.expand(chunk, Standing(np.full(len(chunk), np.inf), np.zeros(len(chunk)), pace))
         parents = children.parent
         gains = children.score - chunk.score[parents] - pace * (children.time - chunk.time[parents])
         kept = _best_of_each(parents, gains, _CHILDREN_KEPT)

@@ -23,6 +23,8 @@ Outlook = Callable[[Nodes], Floats]
 _SHORTEST_LEG_DAYS = 20.0
 # A beam with room to spare would take any child, but pricing them all costs far more than they add.
 _GREATEST_LEAD = 0.7
+# A child further than this behind the leader seldom catches up, and a very wide beam would hold millions of them.
+_GREATEST_LAG = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,9 @@ class RouteSearch:
         return self._nodes(-1, items, slots, score, states)[values > 0.0]
 
     def expand(self, frontier: Nodes, standing: Standing) -> Nodes:
+        lead = np.minimum(standing.lead, np.minimum(_GREATEST_LEAD, _GREATEST_LAG - standing.lag))
         # A badly placed ship may spend what its outlook says it owes, since its child's outlook will be better.
-        slack = np.minimum(standing.lead, _GREATEST_LEAD) + self.settings.margin - np.minimum(frontier.outlook, 0.0)
+        slack = lead + self.settings.margin - np.minimum(frontier.outlook, 0.0)
         terms = self.terms(slack, standing.pace)
         ships = Frontier.of(frontier, self.sky.step_days)
         return self._children(frontier, ships, terms, self.shortlist(self.sky, terms, ships))

@@ -27,7 +27,7 @@ class Orienteering:
         return children[time <= self.budget]
 
     def expand(self, frontier, standing):
-        assert (standing.lead >= 0).all()
+        assert (standing.lead >= 0).all() and (standing.lag >= 0).all()
         return self._moves(frontier, *np.indices((len(frontier), len(self.prize))).reshape(2, -1))
 
     def follow(self, frontier, items, times):
