@@ -1,10 +1,10 @@
 """Spreading work over this machine's cores."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
 from typing import TypeVar
 
 import joblib
@@ -15,9 +15,9 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
-@cache
-def _exit_without(parent: int) -> None:
-    """End this worker if its parent is killed. It would otherwise wait for ever to hand over its result."""
+def _start_worker(parent: int, path: tuple[str, ...]) -> None:
+    """Import as the parent does, and end if it is killed, rather than wait for ever to hand over a result."""
+    sys.path[:] = path
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -25,12 +25,6 @@ def _exit_without(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _work(function: Callable[[_Item], _Result], item: _Item, caller: int) -> _Result:
-    if os.getppid() == caller:
-        _exit_without(caller)
-    return function(item)
 
 
 class Executor:
@@ -52,5 +46,7 @@ class Executor:
         """
         if self.workers == 1:
             return map(function, items)
-        pool = joblib.Parallel(self.workers, prefer="threads" if threads else "processes", return_as="generator")
-        return iter(pool(joblib.delayed(_work)(function, item, os.getpid()) for item in items))
+        # joblib keeps its processes from call to call, and replaces them when these arguments change.
+        processes = {"initializer": _start_worker, "initargs": (os.getpid(), tuple(sys.path))}
+        pool = joblib.Parallel(self.workers, return_as="generator", **({"prefer": "threads"} if threads else processes))
+        return iter(pool(joblib.delayed(function)(item) for item in items))

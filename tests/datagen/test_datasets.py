@@ -1,5 +1,6 @@
 """Datasets, tables and the registry, on a task that costs nothing to solve."""
 
+import importlib
 import json
 import os
 import signal
@@ -61,6 +62,13 @@ def test_failures_are_kept_and_counted(spec, tmp_path):
     assert len(dataset.manifest["status_counts"]) == 4
     assert len(dataset) == rows.group.nunique() == 205
     np.testing.assert_array_equal(rows.y, np.where(expected == "ok", rows.gain * np.sqrt(rows.x.abs()), np.nan))
+
+
+def test_workers_import_from_a_folder_that_was_added_after_their_first_job(tmp_path, monkeypatch):
+    assert list(Executor(2).map(abs, [-1, -2])) == [1, 2]
+    (tmp_path / "added_later.py").write_text("def twice(number): return 2 * number")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert list(Executor(2).map(importlib.import_module("added_later").twice, [1, 2])) == [2, 4]
 
 
 def test_rows_depend_on_the_seed_but_not_on_workers_or_growth(spec, folder, tmp_path):
