@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 import tomllib
 from pathlib import Path
 
@@ -23,7 +24,15 @@ def blocks(page, language):
         yield "\n" * text.count("\n", 0, block.start(1)) + block[1]
 
 
-@pytest.mark.usefixtures("home")
+@pytest.fixture
+def _mlflow_as_it_was(home):  # noqa: F811
+    """An example sets MLflow's address for the whole process."""
+    yield
+    if "mlflow" in sys.modules:
+        sys.modules["mlflow"].set_tracking_uri(None)
+
+
+@pytest.mark.usefixtures("_mlflow_as_it_was")
 @pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page, "python"))], ids=lambda page: page.name)
 def test_the_python_examples_run_in_order(page):
     Path("examples").symlink_to(ROOT / "examples")
