@@ -12,6 +12,8 @@ from ._executor import Executor
 from ._registry import get_task
 from ._task import Statuses, Task
 
+_Start = Callable[[Floats], tuple[Floats, Floats]]
+
 
 def read_inputs(task: Task, table: pd.DataFrame) -> tuple[Floats, Statuses]:
     """Return the task's inputs, shape (n, inputs), with defaults filled in, and "ok" or a reason for each row."""
@@ -36,19 +38,27 @@ def screened(task: Task, solver: Callable[[Floats], pd.DataFrame], inputs: Float
     return solved.assign(**dict(zip(task.outputs, outputs.T, strict=True)), status=status)
 
 
-def _solve_batch(task: Task, inputs: Floats) -> pd.DataFrame:
-    return screened(task, task.solve, inputs)
+def _solve_batch(task: Task, start: _Start | None, inputs: Floats) -> pd.DataFrame:
+    if start is None or type(task).solve_from is Task.solve_from:
+        return screened(task, task.solve, inputs)
+    return screened(task, lambda cases: task.solve_from(cases, *start(cases)), inputs)
 
 
-def solve(task: str | Task, table: pd.DataFrame, executor: Executor | None = None) -> pd.DataFrame:
-    """Return the table with the task's exact outputs and `status`, which is "ok" or a reason. Rows keep their order."""
+def solve(
+    task: str | Task, table: pd.DataFrame, executor: Executor | None = None, *, start: _Start | None = None
+) -> pd.DataFrame:
+    """Return the table with the task's exact outputs and `status`, which is "ok" or a reason. Rows keep their order.
+
+    Args:
+        start: Maps inputs to the estimates that `Task.solve_from` takes, for a task that has a warm start.
+    """
     task = get_task(task)
     inputs, status = read_inputs(task, table)
     outputs = np.full((len(table), len(task.outputs)), np.nan)
     usable = np.flatnonzero(status == "ok")
     batches = [usable[first : first + task.batch_size] for first in range(0, len(usable), task.batch_size)]
     executor = Executor(1) if len(batches) < 2 else executor or Executor()
-    results = executor.map(partial(_solve_batch, task), (inputs[rows] for rows in batches))
+    results = executor.map(partial(_solve_batch, task, start), (inputs[rows] for rows in batches))
     for solved, rows in zip(results, batches, strict=True):
         outputs[rows], status[rows] = solved[list(task.outputs)], solved["status"]
     kept = table.drop(columns=[*task.outputs, "status"], errors="ignore")

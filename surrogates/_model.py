@@ -174,9 +174,10 @@ class Model:
         values[inside] = self.estimate(cases[inside])
         status[valid & ~np.isfinite(values).all(axis=1)] = OUT_OF_DOMAIN
         exact = exact_fallback & valid & ((status != "ok") | self._doubtful(widths, tolerance))
-        if exact.any():
-            solved = datagen.solve(self.task, pd.DataFrame(cases[exact], columns=self.inputs), executor)
-            values[exact], widths[exact], status[exact] = solved[list(self.outputs)], 0.0, solved["status"]
+        for rows, start in ((exact & (status == "ok"), self._warm_start), (exact & (status != "ok"), None)):
+            if rows.any():
+                solved = datagen.solve(self.task, pd.DataFrame(cases[rows], columns=self.inputs), executor, start=start)
+                values[rows], widths[rows], status[rows] = solved[list(self.outputs)], 0.0, solved["status"]
         values[status != "ok"] = np.nan
         added: dict[str, object] = {}
         for name, value, width in zip(self.outputs, values.T, widths.T, strict=True):
@@ -185,6 +186,9 @@ class Model:
             added["source"] = np.select([exact, valid], ["exact", "estimate"], "")
         added["status"] = status
         return table.drop(columns=list(added), errors="ignore").assign(**added)
+
+    def _warm_start(self, cases: Floats) -> tuple[Floats, Floats]:
+        return self.estimate(cases), self.gradient(cases)[:, 0]
 
     def _check_fallback(self, exact_fallback: bool, tolerance: float | None) -> None:
         if tolerance is not None and not (exact_fallback and tolerance >= 0.0):
